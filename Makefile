@@ -14,9 +14,8 @@ test: $(VENV)/.test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2
 
 # The tests that lean hardest on other libraries, with each library at the lowest version that we declare.
-# Each version of Numba has its own cache, which would otherwise replace the other's.
 test-lowest: $(LOWEST)/.test
-	NUMBA_CACHE_DIR=$(LOWEST)/numba OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest -n 2 \
+	OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest -n 2 \
 		tests/backends tests/cli tests/sdp tests/test_pictures.py tests/api/test_batch.py \
 		tests/model/test_sympy_bridge.py -k "not sdplib and not papers_families"
 

@@ -21,7 +21,7 @@ def test_help_loads_no_solver():
         "import sys, popsdp.cli; popsdp.cli.main(['solve', '--help']); print(*sys.modules, file=sys.stderr)"
     )
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stderr
-    heavy = {"clarabel", "scs", "mosek", "sdpap", "numba", "scipy", "matplotlib", "distributed"}
+    heavy = {"clarabel", "scs", "mosek", "sdpap", "llvmlite", "scipy", "matplotlib", "distributed"}
     assert heavy.isdisjoint(loaded.split())
 
 

@@ -17,7 +17,7 @@ from popsdp.sdp import SDP
 from popsdp_backends.chordal.cones import Cone
 from popsdp_backends.chordal.elements import Elements
 from popsdp_backends.chordal.factorization import Factor
-from popsdp_backends.chordal.jit import at, integers_at, kernel
+from popsdp_backends.chordal.native.language import at, integers_at, kernel
 from popsdp_backends.chordal.schur import SchurComplement
 from popsdp_backends.chordal.symbolic import Analysis, Supernodes, column_offset, find_rows, locate
 from popsdp_backends.chordal.workers import Workers

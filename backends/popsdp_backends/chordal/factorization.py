@@ -6,7 +6,8 @@ import numpy as np
 
 from popsdp.arrays import Floats
 from popsdp_backends.chordal.fill import elimination_flops
-from popsdp_backends.chordal.jit import (
+from popsdp_backends.chordal.native.language import (
+    LANES,
     LOWER,
     PLAIN,
     RIGHT,
@@ -19,8 +20,11 @@ from popsdp_backends.chordal.jit import (
     helper,
     integers_at,
     kernel,
+    lanes_at,
+    leading,
+    spread,
+    sum_of,
 )
-from popsdp_backends.chordal.lanes import LANES, lanes_at, leading, spread, sum_of
 from popsdp_backends.chordal.symbolic import PANEL, Analysis, Supernodes, column_offset, find_rows
 from popsdp_backends.chordal.workers import Workers, aligned_zeros
 

@@ -12,7 +12,7 @@ from scipy import sparse
 from popsdp.arrays import Bools, Ints, owners_of
 from popsdp_backends.chordal.elements import supervariables
 from popsdp_backends.chordal.forecast import require_memory
-from popsdp_backends.chordal.jit import helper, kernel
+from popsdp_backends.chordal.native.language import helper, kernel
 
 _BUCKETS = 1024
 _NONE = -1

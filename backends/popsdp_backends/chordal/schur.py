@@ -8,8 +8,21 @@ from popsdp.arrays import Bools, Floats, Ints, offsets_of, owners_of, run_starts
 from popsdp.sdp import SDP
 from popsdp_backends.chordal.elements import batches_of, classes
 from popsdp_backends.chordal.forecast import assembly_seconds
-from popsdp_backends.chordal.jit import PLAIN, TRANSPOSED, Pointer, at, dgemm, helper, integers_at, kernel
-from popsdp_backends.chordal.lanes import LANES, gather, lanes_at, spread
+from popsdp_backends.chordal.native.language import (
+    LANES,
+    PLAIN,
+    TRANSPOSED,
+    Places,
+    Pointer,
+    at,
+    dgemm,
+    gather,
+    helper,
+    integers_at,
+    kernel,
+    lanes_at,
+    spread,
+)
 from popsdp_backends.chordal.small_blocks import unpack
 from popsdp_backends.chordal.symbolic import Analysis, Supernodes, column_offset, find_rows
 from popsdp_backends.chordal.workers import Workers
@@ -79,14 +92,14 @@ class SchurComplement:
         sharing = np.minimum(np.bincount(kinds)[kinds], LANES)
         figures = (part.astype(np.float64) for part in (n, matrices, entries, sharing))
         together, alone = assembly_seconds(*figures)
-        is_alone = alone < together
+        is_alone = (alone < together) | (self._supernodes.offset[-1] >= 2**32)  # beyond what `Places` hold
         self.seconds = float(np.minimum(alone, together).sum())
 
         chosen = np.flatnonzero(~is_alone & (matrices > 0))
         members, self._filled = batches_of(kinds[chosen], LANES)
         self._members = chosen[members]
         pairs = int((matrices[chosen] * (matrices[chosen] + 1) // 2).sum())
-        self._targets: Ints = np.empty(pairs, np.int32 if self._supernodes.offset[-1] < 2**31 else np.int64)
+        self._targets = np.empty(pairs, np.uint32)
         if len(chosen):
             by_node = np.lexsort((terms.node, owners_of(matrices)))
             work = np.empty(2 * int(matrices.max()), dtype=np.int64)
@@ -126,16 +139,16 @@ def _find_targets(
     nodes: Ints,
     members: Ints,
     filled: Ints,
-    targets: Ints,
+    targets: Places,
     work: Ints,
 ) -> None:
     """For each batch, pair (j, i <= j) of matrices and block in turn, its place among the factor's values."""
     base, places = 0, at(work, 0)
-    for batch in range(len(members)):
+    for batch in range(len(filled)):
         count = 0
         for lane in range(filled[batch]):
-            first = matrix_start[members[batch, lane]]
-            count = matrix_start[members[batch, lane] + 1] - first
+            first = matrix_start[members[batch * LANES + lane]]
+            count = matrix_start[members[batch * LANES + lane] + 1] - first
             node, matrix, supernode = at(nodes, first), at(by_node, first), -1
             for a in range(count):
                 if supernodes.owner[node[a]] != supernode:
@@ -153,7 +166,7 @@ def _add_batches(
     terms: Terms,
     members: Ints,
     filled: Ints,
-    targets: Ints,
+    targets: Places,
     weights: Floats,
     values: Floats,
     scratch: Floats,
@@ -161,8 +174,8 @@ def _add_batches(
     parts: int,
 ) -> None:
     target, out = at(targets, 0), at(values, 0)
-    for batch in range(len(members)):
-        leader, offsets, lanes = members[batch, 0], integers_at(scratch, 0), filled[batch]
+    for batch in range(len(filled)):
+        leader, offsets, lanes = members[batch * LANES], integers_at(scratch, 0), filled[batch]
         n, starts = terms.order[leader], at(terms.entry_start, terms.matrix_start[leader])
         matrices = terms.matrix_start[leader + 1] - terms.matrix_start[leader]
         entries = starts[matrices] - starts[0]
@@ -170,10 +183,10 @@ def _add_batches(
         sums, w = lanes_at(scratch, LANES), lanes_at(scratch, LANES * (1 + matrices))
         image, value = w + n * n, w + 2 * n * n
         for lane in range(LANES):
-            offsets[lane] = terms.offset[members[batch, lane]]
+            offsets[lane] = terms.offset[members[batch * LANES + lane]]
         unpack(weights, offsets, n, w)
         for lane in range(LANES):
-            offsets[lane] = terms.entry_start[terms.matrix_start[members[batch, lane]]]
+            offsets[lane] = terms.entry_start[terms.matrix_start[members[batch * LANES + lane]]]
         for e in range(entries):
             value[e] = gather(at(terms.value, e), offsets)
         for j in range(matrices):

@@ -10,13 +10,16 @@ import numpy as np
 
 from popsdp.arrays import Floats, Ints, offsets_of
 from popsdp_backends.chordal.elements import batches_of
-from popsdp_backends.chordal.jit import Pointer, at, helper, kernel
-from popsdp_backends.chordal.lanes import (
+from popsdp_backends.chordal.native.language import (
     LANES,
     LanePointer,
     Lanes,
+    Pointer,
     all_positive,
+    at,
     gather,
+    helper,
+    kernel,
     lanes_at,
     root,
     scatter,
@@ -157,7 +160,8 @@ def _orthogonalize(b: LanePointer, n: int, squares: LanePointer) -> None:
 @helper
 def _share(batches: Ints, part: int, parts: int) -> range:
     """One thread's batches: a stretch of the vector, so that threads share no cache line."""
-    return range(len(batches) * part // parts, len(batches) * (part + 1) // parts)
+    count = len(batches) // (LANES + 2)
+    return range(count * part // parts, count * (part + 1) // parts)
 
 
 @kernel

@@ -13,6 +13,7 @@ from popsdp_backends.chordal.conic import ConicProgram, Errors
 from popsdp_backends.chordal.elements import Elements
 from popsdp_backends.chordal.forecast import cone_seconds, peak_bytes, require_memory
 from popsdp_backends.chordal.iteration import InteriorPoint, Outcome
+from popsdp_backends.chordal.native.library import load
 from popsdp_backends.chordal.newton import NewtonSystem
 from popsdp_backends.chordal.options import Options
 from popsdp_backends.chordal.step import Stepper
@@ -43,6 +44,7 @@ class Solve:
     def run(self, start: SDPSolution | None) -> SDPSolution:
         try:
             with working(usable_threads(self._settings), self._limits) as workers:
+                load(workers.check_limits)
                 self.layout = self.layout or _analyse(self._sdp, workers)
                 if start is not None and start.status is SDPStatus.OPTIMAL:
                     solution = self._iterate(self.layout, workers, start)

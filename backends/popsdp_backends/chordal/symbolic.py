@@ -13,7 +13,7 @@ from scipy import sparse
 
 from popsdp.arrays import Bools, Floats, Ints, max_by, offsets_of, owners_of
 from popsdp_backends.chordal.elements import Elements, pattern
-from popsdp_backends.chordal.jit import Pointer, at, helper, kernel
+from popsdp_backends.chordal.native.language import Pointer, at, helper, kernel
 from popsdp_backends.chordal.ordering import elimination_steps, wide
 
 PANEL = 256

@@ -1,28 +1,35 @@
 """``python -m popsdp_backends.chordal.warm`` compiles the kernels into their cache."""
 
-import numpy as np
+import os
+import sys
+from pathlib import Path
 
-from popsdp.plugins import SolverSettings
-from popsdp.sdp import CONSTANT, SDP
-from popsdp_backends.chordal import Chordal
+from popsdp_backends.chordal import solver  # noqa: F401  (imports every kernel)
+from popsdp_backends.chordal.native.library import kernel_cache, link
 
 
-def sample(sizes: list[int]) -> SDP:
-    """Unit diagonals, a variable for each other entry, one inequality and one equality."""
-    entries, count = [], 0
-    for block, size in enumerate(sizes):
-        for row, column in zip(*np.triu_indices(size), strict=True):
-            entries.append((block, row, column, CONSTANT if row == column else count % 600, 1.0))
-            count += row != column
-    ones = np.ones((1, min(int(count), 600)))
-    block, row, column, variable, value = np.array(entries).T
-    cost = np.cos(np.arange(ones.size))
-    return SDP.build(cost, sizes, (block, row, column, variable, value), G=-ones, h=[1], E=ones, f=[0])
+def build(directory: str) -> None:
+    """Compile into this directory, unless another process has just done so."""
+    cache, place = kernel_cache(), Path(directory)
+    cache.directories = [place]
+    with cache.locked(place):
+        if cache.read() is None:
+            # Numba must compile, and for the processor that the cache is named after.
+            for name in [name for name in os.environ if name.startswith("NUMBA_")]:
+                del os.environ[name]
+            from popsdp_backends.chordal.native.compiler import object_code
+
+            code = object_code()
+            link(code)  # LLVM aborts on code that it cannot link, and that should end this process alone
+            cache.write(place, code)
 
 
 def main() -> None:
-    for sizes in ([3] * 9, [30], [50], [120]):
-        Chordal().solve(sample(sizes), SolverSettings(options={"max_iterations": 3}))
+    cache = kernel_cache()
+    if cache.read() is None:
+        if (directory := cache.writable_directory()) is None:
+            sys.exit(f"cannot write to {' or '.join(map(str, cache.directories))}; set NUMBA_CACHE_DIR")
+        build(str(directory))
 
 
 if __name__ == "__main__":

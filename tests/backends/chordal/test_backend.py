@@ -7,7 +7,6 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -18,8 +17,7 @@ import popsdp.testing
 from popsdp import families
 from popsdp.plugins import SolverSettings
 from popsdp.sdp import SDPStatus, residuals
-from popsdp_backends.chordal import Chordal, forecast, startup
-from popsdp_backends.chordal.jit import NotCompiledError
+from popsdp_backends.chordal import Chordal, forecast
 
 
 def solve(sdp, **settings):
@@ -174,7 +172,8 @@ def test_solves_side_by_side_and_after_a_fork(chain):
 def test_a_small_first_problem_loads_no_kernels():
     script = (
         "import sys, popsdp as ps; from popsdp import families;"
-        "print(ps.solve_sdp(ps.relax(families.rosenbrock(10), order=2).sdp).backend, 'numba' in sys.modules)"
+        "sdp = ps.relax(families.rosenbrock(10), order=2).sdp;"
+        "print(ps.solve_sdp(sdp).backend, 'llvmlite' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["clarabel", "False"]
 
@@ -187,42 +186,6 @@ def test_the_estimate_is_the_same_before_and_after_the_kernels_load():
         "print(before == Chordal().estimate(make()))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "True\n"
-
-
-def test_a_solve_with_a_limit_leaves_compiling_to_a_child(tmp_path):
-    """With an empty cache. The stand-in child is out of time, so the rest is compiled in the background."""
-    script = """
-import time, popsdp as ps
-from popsdp.sdp import SDPSolution
-from popsdp_backends.chordal import prepared, warm
-
-def child(name, solver, sdp, settings, **_):
-    print("child")
-    time.monotonic = lambda: 1e18
-    return SDPSolution.zeros(sdp, "limit")
-
-prepared.solve_in_child, prepared.compile_in_background = child, lambda: print("background")
-print(ps.solve_sdp(warm.sample([3]), "chordal", time_limit=3600).status)
-"""
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
-    printed = subprocess.check_output([sys.executable, "-c", script], text=True, env=environment)
-    assert printed.split() == ["child", "background", "limit"]
-    assert not list(tmp_path.rglob("*.nbc"))
-
-
-def test_the_child_that_compiles_gives_the_same_answer(chain, monkeypatch):
-    expected = solve(chain)
-    monkeypatch.setattr("popsdp_backends.chordal.solver.analyse", Mock(side_effect=NotCompiledError))
-    np.testing.assert_array_equal(solve(chain, time_limit=3600).gram, expected.gram)
-
-
-def test_only_one_process_compiles_in_the_background(monkeypatch, tmp_path):
-    started = []
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    monkeypatch.setattr(subprocess, "Popen", lambda command, **_: started.append(command) or Mock())
-    startup.compile_in_background()
-    startup.compile_in_background()
-    assert [command[-1] for command in started] == ["popsdp_backends.chordal.warm"]
 
 
 def test_a_start_near_the_answer_saves_iterations():
@@ -246,11 +209,3 @@ def test_a_kernel_that_does_not_return_costs_no_iterate(chain):
     released.set()
     assert (solution.status, solution.iterations, solution.info) == (SDPStatus.LIMIT, 8, {})
     assert residuals(solution).sos < 1e-3
-
-
-def test_a_kernel_compiles_where_no_cache_can_be_kept():
-    from popsdp_backends.chordal.jit import kernel
-
-    namespace = {}
-    exec("def double(x):\n    return 2 * x", namespace)  # Numba finds no cache directory for this source
-    assert kernel(namespace["double"])(21) == 42
