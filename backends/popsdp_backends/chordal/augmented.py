@@ -48,6 +48,10 @@ class AugmentedLayout:
         self.by_node = np.lexsort((node, row))
         self.rows = rows.indptr.astype(np.int64), node[self.by_node].astype(np.int64)
         """The offsets and nodes of the rows, with each row's entries in the order ``by_node``."""
+        used = np.flatnonzero(np.diff(rows.indptr))
+        homes = analysis.branch_of(self.rows[1][rows.indptr[used]])
+        self.branch_rows = [used[homes == branch] for branch in range(len(analysis.branches))]
+        self.rows_seconds = 2e-9 * float((np.diff(rows.indptr)[~elements.is_long] ** 2.0).sum())
         self.scratch = max(
             int(np.diff(rows.indptr).max(initial=0)), self.blocks.scratch if self.blocks else 0
         )
@@ -71,37 +75,41 @@ class AugmentedSystem:
         self._rows = (*layout.rows, coefficients[layout.by_node])
         self._transposed_equalities = sdp.E.T
         self._penalties, self._gains = np.zeros(len(sdp.f)), np.ones(len(sdp.f))
+        self._weights = np.empty_like(cone.identity)
+        self._floors = np.empty(len(self.factor.vector))
         workers.reserve(layout.scratch)
 
     def factorize(self, caution: float, variable_shifts: Floats, equality_shifts: Floats) -> None:
         """Factorize for the cone's scaling, with these shifts and ``caution`` times a relative one."""
-        weights = self._cone.unscale(self._cone.identity)  # the matrices W, then sqrt(u / s)
-        elements, values = self._elements, self.factor.values
-        values.fill(0.0)
+        weights = self._cone.unscale(self._cone.identity, self._weights)  # the matrices W, then sqrt(u / s)
+        elements, values, floors = self._elements, self.factor.values, self._floors
+        self.factor.clear()
         if self._layout.blocks:
-            self._layout.blocks.add_to(values, weights, self._terms, self._workers)
+            self._layout.blocks.add_to(self.factor, weights, self._terms, self._workers)
         ratios = np.append(weights[self._scalars_start :] ** 2, np.zeros(len(self._penalties)))
         self._add_rows(ratios * ~elements.is_long)
-        floors = np.empty(len(self._analysis.supernodes.owner))
         if len(self._layout.row_nodes):
             floors[self._layout.row_nodes] = self._add_border(ratios[elements.is_node], equality_shifts)
         diagonal = values[self._layout.diagonal]
         floors[self._analysis.variable_nodes] = shifts = (
             caution * _VARIABLE_SHIFT * diagonal + variable_shifts
         )
-        values[self._layout.diagonal] = diagonal + shifts
+        diagonal += shifts
+        values[self._layout.diagonal] = diagonal
         floors *= 0.5
         self.factor.factorize(floors)
 
-    def solve(self, a: Floats, b: Floats | None) -> tuple[Floats, Floats]:
-        """The pair (dy, dv)."""
-        x = np.zeros(len(self._analysis.supernodes.owner))
+    def solve(self, a: Floats, b: Floats | None, dy: Floats, dv: Floats) -> None:
+        """Fill in dy and dv."""
+        x = self.factor.vector
+        x[self._layout.row_nodes] = 0.0
         if b is not None and len(b):
             a = a + self._transposed_equalities @ (self._penalties * b)
             x[self._layout.equality_nodes] = b
         x[self._analysis.variable_nodes] = a
-        self.factor.solve(x)
-        return x[self._analysis.variable_nodes], -self._gains * x[self._layout.equality_nodes]
+        self.factor.solve()
+        x.take(self._analysis.variable_nodes, out=dy, mode="clip")  # the default mode fills a buffer first
+        dv[:] = -self._gains * x[self._layout.equality_nodes]
 
     def _add_border(self, ratios: Floats, equality_shifts: Floats) -> Floats:
         """Add the rows that are nodes, and the penalties. Returns the shifts of their diagonal."""
@@ -135,26 +143,32 @@ class AugmentedSystem:
         return shifts
 
     def _add_rows(self, weights: Floats) -> None:
+        layout, arguments = self._layout, (*self._rows, weights, self.factor.values)
+
+        def add_branch(branch: int, scratch: Floats) -> None:
+            _add_outer_products(
+                layout.analysis.branches[branch], layout.branch_rows[branch], *arguments, scratch
+            )
+
         if weights.any():
-            arguments = (self._analysis.supernodes, *self._rows, weights, self.factor.values)
-            self._workers.split(_add_outer_products, 0.0, *arguments)
+            self.factor.in_branches(add_branch, layout.rows_seconds)
 
 
 @kernel
 def _add_outer_products(
     supernodes: Supernodes,
+    chosen: Ints,
     starts: Ints,
     nodes: Ints,
     coefficients: Floats,
     weights: Floats,
     values: Floats,
     scratch: Floats,
-    part: int,
-    parts: int,
 ) -> None:
-    """Add weight * g g' for each row g."""
+    """Add weight * g g' for each chosen row g."""
     places = integers_at(scratch, 0)
-    for row in range(len(weights)):
+    for k in range(len(chosen)):
+        row = chosen[k]
         node, g, supernode = at(nodes, starts[row]), at(coefficients, starts[row]), -1
         count = starts[row + 1] - starts[row] if weights[row] else 0
         for j in range(count):

@@ -56,7 +56,7 @@ class Cone:
         self.degree = int(orders.sum()) + scalars
         self.means = np.ones(len(self.identity))
         """(lambda_i + lambda_j) / 2 at entry (i, j): dividing by it undoes `multiply` by `center`."""
-        self.center = self.identity
+        self.center = self.identity.copy()
         small = fits_lanes(orders)
         self._parts: list[_Part] = [_Orthant(int(offsets[-1]))] if scalars else []
         if small.any():
@@ -67,20 +67,19 @@ class Cone:
     def rescale(self, s: Floats, z: Floats) -> bool:
         """Scale for the iterate (s, z). False if rounding has left either outside the cone."""
         inside = all(part.rescale(s, z, self.means) for part in self._parts)
-        self.center = self.means * self.identity
+        np.multiply(self.means, self.identity, out=self.center)
         return inside
 
-    def scale(self, s: Floats, out: Floats | None = None) -> Floats:
+    def scale(self, s: Floats, out: Floats) -> Floats:
         """R'S R: from the moment side into the scaled space."""
-        return self._transform(s, True, np.empty_like(s) if out is None else out)
+        return self._transform(s, True, out)
 
-    def unscale(self, scaled: Floats) -> Floats:
+    def unscale(self, scaled: Floats, out: Floats) -> Floats:
         """R Z R': from the scaled space to the SOS side."""
-        return self._transform(scaled, False, np.empty_like(scaled))
+        return self._transform(scaled, False, out)
 
-    def multiply(self, left: Floats, right: Floats) -> Floats:
+    def multiply(self, left: Floats, right: Floats, out: Floats) -> Floats:
         """The Jordan product (A B + B A) / 2."""
-        out = np.empty_like(left)
         for part in self._parts:
             part.multiply(left, right, out)
         return out

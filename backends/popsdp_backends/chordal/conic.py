@@ -14,15 +14,11 @@ from scipy import sparse
 from popsdp.arrays import Floats, max_by, owners_of
 from popsdp.sdp import SDP, SDPSolution
 from popsdp.sdp.triangles import packed_pairs
+from popsdp_backends.chordal.vectors import Arithmetic, Rows, largest
 
 _EPSILON = 2.2e-16
 _COLD_SHARE = 1e-2
 """Of the usual starting point in a warm one. A solution alone lies on the boundary, where steps are short."""
-
-
-def largest(values: Floats) -> float:
-    """The maximum norm."""
-    return max(float(values.max(initial=0.0)), -float(values.min(initial=0.0)))
 
 
 @dataclass(frozen=True)
@@ -97,51 +93,58 @@ class Rounding(NamedTuple):
 class ConicProgram:
     """The data in the layout of `Cone`."""
 
-    def __init__(self, sdp: SDP) -> None:
-        self.sdp = sdp
+    def __init__(self, sdp: SDP, arithmetic: Arithmetic) -> None:
+        self.sdp, self.arithmetic = sdp, arithmetic
         linear, constant = sdp.packed()
         rows, columns = packed_pairs(sdp.block_sizes)
         self._weights = np.where(rows == columns, 1.0, math.sqrt(2))
         linear.data *= np.repeat(self._weights, np.diff(linear.indptr))
-        self.A = sparse.vstack([linear, sdp.G], format="csr")
+        stacked = sparse.vstack([linear, sdp.G], format="csr")
+        self.A, self._transposed = Rows.of(stacked), Rows.of(stacked.T)
+        self.E, self._transposed_equalities = Rows.of(sdp.E), Rows.of(sdp.E.T)
         self.b = np.concatenate([constant * self._weights, sdp.h])
-        self._transposes = self.A.T, sdp.E.T
-        self._absolute = tuple(
-            sparse.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), shape=matrix.shape).T
-            for matrix in (self.A, sdp.E)
-        )
-        self._absolute_rows = self._absolute[1].T
+        self._rounding, self._work = np.empty((2, len(sdp.c))), np.empty((2, len(sdp.c)))
         row_sizes = max_by(owners_of(np.diff(sdp.E.indptr)), np.abs(sdp.E.data), len(sdp.f))
         self._multiplier_sizes = (largest(sdp.c) or 1.0) / np.where(row_sizes > 0, row_sizes, 1.0)
         self._cost_size = largest(sdp.c)
         self._constant_size = max(largest(constant), largest(sdp.h), largest(sdp.f))
 
-    def adjoint(self, z: Floats, v: Floats | None = None) -> Floats:
+    def adjoint(self, z: Floats, v: Floats | None, out: Floats) -> Floats:
         """A'z + E'v."""
-        image: Floats = self._transposes[0] @ z
+        self.arithmetic.multiply(out, self._transposed, z)
         if v is not None and len(v):
-            image += self._transposes[1] @ v
-        return image
+            self.arithmetic.multiply(out, self._transposed_equalities, v, (1.0, out))
+        return out
 
-    def equalities(self, y: Floats) -> Floats:
-        """E y."""
-        return self.sdp.E @ y if len(self.sdp.f) else self.sdp.f
+    def dense_columns(self) -> Floats:
+        """A'."""
+        starts, columns, values = self._transposed
+        dense: Floats = sparse.csr_array((values, columns, starts), (len(self.sdp.c), len(self.b))).toarray()
+        return dense
 
     def rounding(self, point: Point) -> Rounding:
-        sdp, y, v = self.sdp, np.abs(point.y), np.abs(point.v)
-        sos, equality = np.abs(sdp.c) + self._absolute[0] @ np.abs(point.z), np.abs(sdp.f)
+        """It holds until the next call."""
+        sdp, multiply = self.sdp, self.arithmetic.multiply
+        (sos, per_variable), y = self._rounding, self._work[0]
+        multiply(sos, self._transposed, point.z, (1.0, np.abs(sdp.c, out=sos)), absolute=True)
+        equality, v = np.abs(sdp.f), np.maximum(np.abs(point.v), self._multiplier_sizes)
         if len(v):
-            sos, equality = sos + self._absolute[1] @ v, equality + self._absolute_rows @ y
-        sos, equality = _EPSILON * sos, _EPSILON * equality
-        y, v = np.maximum(y, 1.0), np.maximum(v, self._multiplier_sizes)
-        return Rounding(sos, equality, sos / y, equality / v, (largest(y), largest(v)))
+            multiply(sos, self._transposed_equalities, point.v, (1.0, sos), absolute=True)
+            multiply(equality, self.E, point.y, (1.0, equality), absolute=True)
+        sos *= _EPSILON
+        equality *= _EPSILON
+        np.maximum(np.abs(point.y, out=y), 1.0, out=y)
+        sizes = (float(y.max(initial=0.0)), largest(v))
+        return Rounding(sos, equality, np.divide(sos, y, out=per_variable), equality / v, sizes)
 
     def start(self, identity: Floats) -> Point:
         """A central point whose blocks have the sizes of their data."""
         sdp = self.sdp
         lengths = np.append(np.diff(sdp.packed_offsets), np.ones(len(sdp.h), dtype=np.int64))
         block = owners_of(lengths)
-        entry_sizes = max_by(owners_of(np.diff(self.A.indptr)), np.abs(self.A.data), len(block))
+        entry_sizes = max_by(
+            owners_of(np.diff(self.A.starts).astype(np.int64)), np.abs(self.A.values), len(block)
+        )
         sizes = max_by(block, np.maximum(entry_sizes, np.abs(self.b)), len(lengths))
         sizes[sizes == 0] = 1.0
 
@@ -162,28 +165,28 @@ class ConicProgram:
         return Point(y, v, s, z, float(s @ z) / degree if degree else cold.kappa)
 
     def errors(self, point: Point) -> Errors:
-        sdp = self.sdp
-        image, slack, left = (
-            self.adjoint(point.z, point.v),
-            self.A @ point.y - point.s,
-            self.equalities(point.y),
-        )
-        sos, moment, equality = sdp.c - image, slack + self.b, sdp.f - left
+        sdp, multiply = self.sdp, self.arithmetic.multiply
+        image = self.adjoint(point.z, point.v, np.empty(len(sdp.c)))
+        slack = multiply(np.empty(len(self.b)), self.A, point.y, (-1.0, point.s))
+        left = multiply(np.empty(len(sdp.f)), self.E, point.y)
         cost, gain = float(sdp.c @ point.y), float(sdp.f @ point.v - self.b @ point.z)
-        allowance = float(np.abs(sos) @ np.maximum(np.abs(point.y), 1.0))
         size = max(1.0, abs(cost + sdp.c0), abs(gain + sdp.c0))
         infeasibility = unboundedness = math.inf
         if gain > 0:
             infeasibility = largest(image) * max(1.0, self._constant_size) / gain
         if cost < 0:
             unboundedness = max(largest(slack), largest(left)) * max(1.0, self._cost_size) / -cost
+        sos, moment = np.subtract(sdp.c, image, out=image), self.arithmetic.add(slack, 1.0, self.b)
+        equality, (sos_sizes, y_sizes) = sdp.f - left, self._work
+        np.maximum(np.abs(point.y, out=y_sizes), 1.0, out=y_sizes)
+        allowance = float(np.abs(sos, out=sos_sizes) @ y_sizes)
         return Errors(
             sos,
             moment,
             equality,
             objective=cost + sdp.c0,
             bound=gain + sdp.c0 - allowance,
-            sos_error=largest(sos) / (1 + self._cost_size),
+            sos_error=float(sos_sizes.max(initial=0.0)) / (1 + self._cost_size),
             moment_error=max(largest(moment), largest(equality)) / (1 + self._constant_size),
             gap=abs(cost - gain),
             allowance=allowance,

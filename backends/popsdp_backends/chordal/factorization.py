@@ -1,10 +1,13 @@
 """A right-looking supernodal factorization K = L D L' of a quasi-definite matrix, with D = diag(+-1)."""
 
 import math
+from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
 from popsdp.arrays import Floats
+from popsdp_backends.chordal.branches import SHARED_FLOPS
 from popsdp_backends.chordal.fill import elimination_flops
 from popsdp_backends.chordal.native.language import (
     LANES,
@@ -25,13 +28,11 @@ from popsdp_backends.chordal.native.language import (
     spread,
     sum_of,
 )
-from popsdp_backends.chordal.symbolic import PANEL, Analysis, Supernodes, column_offset, find_rows
+from popsdp_backends.chordal.symbolic import OVERRUN, PANEL, Analysis, Supernodes, column_offset, find_rows
 from popsdp_backends.chordal.workers import Workers, aligned_zeros
 
 _BLAS_FLOPS = 2e5
 """Supernodes with less arithmetic than this are not worth a BLAS call."""
-_SHARED_FLOPS = 3e7
-"""Supernodes with more are split among the threads."""
 _STRIP = 32
 _FLOPS_PER_SECOND = 3e10
 _REPLACEMENT = 1e4
@@ -42,38 +43,91 @@ class Factor:
     """``values`` holds the lower triangle of K, and after `factorize` that of L."""
 
     def __init__(self, analysis: Analysis, workers: Workers) -> None:
-        self._supernodes, self._signs, self._workers = analysis.supernodes, analysis.signs, workers
-        # Vector loads run past the end of a column.
-        self.values = aligned_zeros(int(self._supernodes.offset[-1]) + 4 * LANES)
-        self._inverses = np.empty(len(self._supernodes.owner))
-        widths, heights = analysis.widths.astype(np.float64), analysis.heights.astype(np.float64)
-        self._flops = elimination_flops(widths, heights)
+        self._analysis, self._workers = analysis, workers
+        supernodes, self._cuts = analysis.supernodes, analysis.cuts.tolist()
+        self._count, trunk = len(self._cuts) - 1, self._cuts[-1]
+        self._trunk_start, self._trunk_node = int(supernodes.offset[trunk]), int(supernodes.first[trunk])
+        self.values = aligned_zeros(int(analysis.branches[-1].offset[-1]))
+        nodes = len(supernodes.owner)
+        self._vector = np.zeros(nodes + (self._count - 1) * (nodes - self._trunk_node))
+        self.vector = self._vector[:nodes]
+        """What `solve` works on."""
+        self._inverses = np.empty(nodes)
+        self._flops = elimination_flops(
+            analysis.widths.astype(np.float64), analysis.heights.astype(np.float64)
+        )
         self.flops = float(self._flops.sum())
         self.seconds = self.flops / _FLOPS_PER_SECOND
+        self._pass_seconds = 1e-9 * self._trunk_start
         # Python regains control, and so sees Ctrl-C, at each large supernode and after each stretch of work.
-        is_large = self._flops > _SHARED_FLOPS
+        is_large = self._flops > SHARED_FLOPS
         stretch = np.cumsum(self._flops) // (0.2 * _FLOPS_PER_SECOND)
         breaks = np.flatnonzero(is_large[1:] | is_large[:-1] | (np.diff(stretch) > 0)) + 1
-        self._stretches = [0, *breaks.tolist(), len(widths)]
-        tallest = int(heights.max())
-        self._work = aligned_zeros(tallest + 4 * LANES)
-        workers.reserve(tallest * (min(PANEL, tallest) + 1) + 4 * LANES)
+        self._stretches = [
+            list(pairwise(np.unique([start, *breaks[(start < breaks) & (breaks < stop)], stop]).tolist()))
+            for start, stop in pairwise([*self._cuts, len(self._flops)])
+        ]
+        tallest = int(analysis.heights.max())
+        workers.reserve(tallest * (min(PANEL, tallest) + 1) + OVERRUN)
+
+    def clear(self) -> None:
+        def clear_share(_: Floats, part: int, parts: int) -> None:
+            self.values[len(self.values) * part // parts : len(self.values) * (part + 1) // parts] = 0.0
+
+        self._workers.split(clear_share, 5e-10 * len(self.values))
+
+    def in_branches(self, work: Callable[[int, Floats], object], seconds: float) -> None:
+        """``work(branch, scratch)`` for each branch, which may add to itself and to its copy of the trunk."""
+        self._workers.each(work, self._count, seconds)
+        self._merge(self.values[self._trunk_start :])
 
     def factorize(self, floors: Floats) -> None:
         """A pivot below its floor is rounding noise, and is replaced."""
-        state = (self._supernodes, self.values, self._signs, floors, self._inverses)
-        for start, stop in zip(self._stretches, self._stretches[1:], strict=False):
-            flops = self._flops[start]
-            if flops <= _SHARED_FLOPS:
-                self._workers.split(_eliminate, 0.0, *state, start, stop, _EVERYTHING)
-                continue
-            for stage in (_DIAGONAL, _BELOW, _UPDATE):
-                seconds = 0.0 if stage == _DIAGONAL else flops / _FLOPS_PER_SECOND
-                self._workers.split(_eliminate, seconds, *state, start, stop, stage)
+        analysis = self._analysis
+        state = (self.values, analysis.signs, floors, self._inverses)
 
-    def solve(self, x: Floats) -> None:
-        """Overwrite x with K^-1 x."""
-        _substitute(self._supernodes, self.values, self._signs, self._inverses, x, self._work)
+        def eliminate(branch: int, scratch: Floats) -> None:
+            for start, stop in self._stretches[branch]:
+                self._workers.check_limits()
+                _eliminate(analysis.branches[branch], *state, start, stop, _EVERYTHING, scratch, 0, 1)
+
+        self.in_branches(eliminate, self.seconds + 2 * self._pass_seconds)
+        for start, stop in self._stretches[-1]:
+            flops = self._flops[start]
+            for stage in (_DIAGONAL, _BELOW, _UPDATE) if flops > SHARED_FLOPS else (_EVERYTHING,):
+                seconds = 0.0 if stage & _DIAGONAL else flops / _FLOPS_PER_SECOND
+                self._workers.split(_eliminate, seconds, analysis.supernodes, *state, start, stop, stage)
+
+    def solve(self) -> None:
+        """Overwrite `vector` with K^-1 times it."""
+        signs, cuts, trunks = self._analysis.signs, self._cuts, self._vector[self._trunk_node :]
+        state = (self._analysis.private_rows, self.values, signs, self._inverses, self._vector)
+
+        def forward(branch: int, scratch: Floats) -> None:
+            _forward(*state, cuts[branch], cuts[branch + 1], scratch)
+
+        def backward(branch: int, scratch: Floats) -> None:
+            _backward(*state, cuts[branch], cuts[branch + 1], scratch)
+
+        def both_ways(_: int, scratch: Floats) -> None:
+            _forward(*state, cuts[-1], len(signs), scratch)
+            _backward(*state, cuts[-1], len(signs), scratch)
+
+        copies = trunks.reshape(self._count, len(trunks) // self._count)
+        copies[1:] = 0.0
+        self._workers.each(forward, self._count, self._pass_seconds)
+        self._merge(trunks)
+        self._workers.each(both_ways, 1, 0.0)
+        copies[1:] = copies[0]
+        self._workers.each(backward, self._count, self._pass_seconds)
+
+    def _merge(self, trunks: Floats) -> None:
+        """Move the copies into the trunk itself."""
+        if self._count > 1:
+            trunk, *copies = trunks.reshape(self._count, len(trunks) // self._count)
+            for copy in copies:
+                trunk += copy
+                copy.fill(0.0)
 
 
 _DIAGONAL, _BELOW, _UPDATE, _EVERYTHING = 1, 2, 4, 7
@@ -218,12 +272,19 @@ def _eliminate(
 
 
 @kernel
-def _substitute(
-    supernodes: Supernodes, values: Floats, signs: Floats, inverses: Floats, x: Floats, scratch: Floats
+def _forward(
+    supernodes: Supernodes,
+    values: Floats,
+    signs: Floats,
+    inverses: Floats,
+    x: Floats,
+    start: int,
+    stop: int,
+    scratch: Floats,
 ) -> None:
     """Columns are taken in whole `Lanes`. What lies outside a column meets a spent entry, or a zero."""
     solution, work, chunks = at(x, 0), at(scratch, 0), lanes_at(scratch, 0)
-    for s in range(len(signs)):
+    for s in range(start, stop):
         first, width, height, rows, panel = _shape(supernodes, values, s)
         own, inverse, end = at(x, first), at(inverses, first), (height + LANES - 1) // LANES
         chunks[end - 1] = spread(0.0)
@@ -236,7 +297,21 @@ def _substitute(
                 chunks[k] -= value * column[k]
         for i in range(width, height):
             solution[rows[i]] = work[i]
-    for s in range(len(signs) - 1, -1, -1):
+
+
+@kernel
+def _backward(
+    supernodes: Supernodes,
+    values: Floats,
+    signs: Floats,
+    inverses: Floats,
+    x: Floats,
+    start: int,
+    stop: int,
+    scratch: Floats,
+) -> None:
+    solution, work, chunks = at(x, 0), at(scratch, 0), lanes_at(scratch, 0)
+    for s in range(stop - 1, start - 1, -1):
         first, width, height, rows, panel = _shape(supernodes, values, s)
         own, inverse, end = at(x, first), at(inverses, first), (height + LANES - 1) // LANES
         for k in range(end):

@@ -5,19 +5,26 @@
 A direction is one vector: dy, dv and R'ds R. The scaled dz is the target less the last of these.
 """
 
-import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import daxpy
 
 from popsdp.arrays import Floats
 from popsdp_backends.chordal.augmented import AugmentedSystem
 from popsdp_backends.chordal.cones import Cone
-from popsdp_backends.chordal.conic import ConicProgram, Rounding, largest
+from popsdp_backends.chordal.conic import ConicProgram, Rounding
 from popsdp_backends.chordal.orthogonal import OrthogonalSystem, orthogonal_flops
+from popsdp_backends.chordal.vectors import Term, largest, norm
 
 _NOISE_MARGIN = 30.0
 """Rounding may move an iterate along a free direction by at most 1/30 of its size in one step."""
+
+
+class _Correction(NamedTuple):
+    effect: Floats
+    """On the residual."""
+    direction: Floats
+    dz: Floats
 
 
 class NewtonSystem:
@@ -30,6 +37,9 @@ class NewtonSystem:
         self.length = variables + equalities + len(cone.identity)
         self.refinements = 0
         self._sizes = (1.0, 1.0)
+        self._unscaled, self._dz = np.empty((2, len(cone.identity)))
+        self._residual, self._wanted = np.empty((2, variables + equalities))
+        self._history: list[_Correction] = []
 
     def factorize(self, rounding: Rounding) -> None:
         """Prepare to solve for the cone's present scaling."""
@@ -54,72 +64,71 @@ class NewtonSystem:
         """Shift the pivots further from zero."""
         self._caution *= 30
 
-    def pull_back(self, scaled: Floats) -> Floats:
+    def pull_back(self, scaled: Floats, out: Floats) -> Floats:
         """A'(R . R')."""
-        return self._program.adjoint(self._cone.unscale(scaled))
+        return self._program.adjoint(self._cone.unscale(scaled, self._unscaled), None, out)
 
-    def solve(self, a: Floats, b: Floats | None = None, out: Floats | None = None) -> Floats:
+    def solve(self, a: Floats, b: Floats | None, out: Floats) -> Floats:
         """The direction with M dy - E'dv = a, E dy = b or zero, and ds = A dy."""
-        out = np.empty(self.length) if out is None else out
-        out[self.y], out[self.v] = self._system.solve(a, b)
-        self._cone.scale(self._program.A @ out[self.y], out[self.s])
+        program = self._program
+        self._system.solve(a, b, out[self.y], out[self.v])
+        self._cone.scale(program.arithmetic.multiply(self._unscaled, program.A, out[self.y]), out[self.s])
         return out
 
-    def stacked(self, sos: float, equality: float) -> Floats:
-        """One number for each of the equations that `refine` meets."""
-        return np.repeat([sos, equality], [self.y.stop, self.v.stop - self.v.start])
-
     def refine(
-        self, direction: Floats, target: Floats, right_side: Floats, goals: Floats, limit: int
+        self,
+        direction: Floats,
+        scaled_dz: Floats,
+        right_sides: tuple[Term, Term],
+        goals: tuple[float, float],
+        limit: int,
     ) -> tuple[Floats, float]:
-        """Meet the equations for ``sos`` and ``equality``, stacked, by generalized conjugate residuals.
+        """Meet the equations for ``sos`` and ``equality``, by generalized conjugate residuals.
 
         Corrections are added to the unscaled dz, which is never recomputed from dy, so its residual can
-        reach rounding level however ill-conditioned M is. ``direction`` is corrected in place. Returns
-        that dz, and the norm of the residual in units of the ``goals``.
+        reach rounding level however ill-conditioned M is. ``direction`` and ``scaled_dz`` are corrected in
+        place. Returns that dz, valid until the next call, and the residual's norm in units of ``goals``.
         """
-        program = self._program
-
-        def image(d: Floats, dz: Floats) -> Floats:
-            return np.concatenate([program.adjoint(dz, d[self.v]), program.equalities(d[self.y])]) / goals
-
-        dz = self._cone.unscale(target - direction[self.s])
-        residual = right_side / goals - image(direction, dz)
+        arithmetic, residual, wanted = self._program.arithmetic, self._residual, self._wanted
+        dz = self._cone.unscale(scaled_dz, self._dz)
+        self._image(direction, dz, goals, residual)
+        for part, (factor, side), goal in zip((self.y, self.v), right_sides, goals, strict=True):
+            arithmetic.combine(residual[part], (factor / goal, side), (-1.0, residual[part]))
         norms = [norm(residual)]
         bounds = [
             3 * (size + largest(direction[part]))
             for size, part in zip(self._sizes, (self.y, self.v), strict=True)
         ]
-        history: list[tuple[Floats, Floats, Floats]] = []
-        while norms[-1] > 1 and len(history) < limit and (len(norms) < 4 or norms[-1] < 0.7 * norms[-4]):
+        while norms[-1] > 1 and len(norms) <= limit and (len(norms) < 4 or norms[-1] < 0.7 * norms[-4]):
             self.refinements += 1
-            wanted = goals * residual
-            correction = self.solve(-wanted[self.y], wanted[self.v])
-            z = self._cone.unscale(-correction[self.s])
-            effect = image(correction, z)
+            if len(self._history) < len(norms):
+                self._history.append(_Correction(*map(np.empty_like, (residual, direction, dz))))
+            *history, latest = self._history[: len(norms)]
+            effect, correction, z = latest
+            np.multiply(residual[self.y], -goals[0], out=wanted[self.y])
+            np.multiply(residual[self.v], goals[1], out=wanted[self.v])
+            self.solve(wanted[self.y], wanted[self.v], correction)
+            self._cone.unscale(np.negative(correction[self.s], out=self._unscaled), z)
+            self._image(correction, z, goals, effect)
             for earlier in history:
-                overlap = float((effect @ earlier[0]) / (earlier[0] @ earlier[0]))
-                for part, other in zip((effect, correction, z), earlier, strict=True):
-                    add_multiple(part, -overlap, other)
+                overlap = float((effect @ earlier.effect) / (earlier.effect @ earlier.effect))
+                for vector, other in zip(latest, earlier, strict=True):
+                    arithmetic.add(vector, -overlap, other)
             length = float((residual @ effect) / (effect @ effect))
             # In a singular system, a huge move along a free direction can seem to help, through rounding.
             moves = (abs(length) * largest(correction[part]) for part in (self.y, self.v))
             if not all(move <= bound for move, bound in zip(moves, bounds, strict=True)):
                 break
-            history.append((effect, correction, z))
-            add_multiple(direction, length, correction)
-            add_multiple(dz, length, z)
-            add_multiple(residual, -length, effect)
-            norms.append(norm(residual))
+            arithmetic.add(direction, length, correction)
+            arithmetic.add(scaled_dz, -length, correction[self.s])
+            arithmetic.add(dz, length, z)
+            norms.append(norm(arithmetic.add(residual, -length, effect)))
         return dz, norms[-1]
 
-
-def norm(vector: Floats) -> float:
-    return math.sqrt(vector @ vector)
-
-
-def add_multiple(total: Floats, factor: float, vector: Floats) -> Floats:
-    """total += factor * vector, in one pass over contiguous vectors."""
-    if len(total):
-        daxpy(vector, total, a=factor)
-    return total
+    def _image(self, direction: Floats, dz: Floats, goals: tuple[float, float], out: Floats) -> None:
+        """The left sides of the two equations, in units of their ``goals``."""
+        program = self._program
+        program.adjoint(dz, direction[self.v], out[self.y])
+        program.arithmetic.multiply(out[self.v], program.E, direction[self.y])
+        out[self.y] /= goals[0]
+        out[self.v] /= goals[1]

@@ -110,8 +110,10 @@ def _enqueue(before: Ints, after: Ints, variable: int, weight: int, reach: int, 
     """File a variable by its fill: the pairs within its reach, less those in its largest element."""
     fill = float(reach - largest) * (reach + largest - 2 * weight) / weight
     head = len(after) - _BUCKETS + int(10 * math.log(1 + fill))
-    before[variable], after[variable] = head, after[head]
-    before[after[head]] = after[head] = variable
+    # Variables that cause no fill take turns, so a chain is eliminated from both ends and has two branches.
+    previous = head if fill else before[head]
+    before[variable], after[variable] = previous, after[previous]
+    before[after[previous]] = after[previous] = variable
     return head
 
 
@@ -143,7 +145,13 @@ def _eliminate(
         for k in range(incident_start[v], incident_end[v]):
             reach += size[incident[k]] - weights[v]
             largest = max(largest, size[incident[k]])
-        _enqueue(before, after, v, weights[v], min(reach, remaining), largest)
+        if incident_end[v] - incident_start[v] > 1:
+            _enqueue(before, after, v, weights[v], min(reach, remaining), largest)
+    # From the outside in, or the variables that each element has to itself would sweep a chain from one end.
+    for turn in range(variables):
+        v = variables - 1 - turn // 2 if turn % 2 else turn // 2
+        if incident_end[v] - incident_start[v] <= 1:
+            _enqueue(before, after, v, 1, 0, 0)
     new, head = len(size) - variables, variables
     while remaining > 0:
         while after[head] == head:

@@ -28,10 +28,10 @@ class OrthogonalSystem:
 
     def __init__(self, program: ConicProgram, cone: Cone) -> None:
         self._cone = cone
-        self._columns, self._equalities = program.A.T.toarray(order="C"), program.sdp.E.toarray()
+        self._columns, self._equalities = program.dense_columns(), program.sdp.E.toarray()
 
     def factorize(self, caution: float, variable_shifts: Floats, equality_shifts: Floats) -> None:
-        scaled = np.array([self._cone.scale(column) for column in self._columns]).T
+        scaled = np.array([self._cone.scale(column, np.empty_like(column)) for column in self._columns]).T
         diagonal, squares = (scaled**2).sum(axis=0), self._equalities**2
         sizes = squares @ np.where(diagonal > 0, 1 / diagonal, 0.0)
         self._penalties = np.where(sizes > 0, 1 / sizes, 1.0)
@@ -41,11 +41,11 @@ class OrthogonalSystem:
         self._gains = 1 + self._penalties * equality_shifts
         self._corner = _triangle(self._border, caution * _ROW_SHIFT, equality_shifts)
 
-    def solve(self, a: Floats, b: Floats | None) -> tuple[Floats, Floats]:
+    def solve(self, a: Floats, b: Floats | None, dy: Floats, dv: Floats) -> None:
         b = np.zeros(len(self._equalities)) if b is None else b
         forward = _solve(self._triangle, a + (self._penalties * b) @ self._equalities, transposed=True)
         v = _solve(self._corner, _solve(self._corner, b - forward @ self._border, transposed=True))
-        return _solve(self._triangle, forward + self._border @ v), self._gains * v
+        dy[:], dv[:] = _solve(self._triangle, forward + self._border @ v), self._gains * v
 
 
 def _triangle(matrix: Floats, relative: float, absolute: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from popsdp.arrays import Bools, Floats, Ints, offsets_of, owners_of, run_starts
 from popsdp.sdp import SDP
 from popsdp_backends.chordal.elements import batches_of, classes
+from popsdp_backends.chordal.factorization import Factor
 from popsdp_backends.chordal.forecast import assembly_seconds
 from popsdp_backends.chordal.native.language import (
     LANES,
@@ -75,11 +76,20 @@ class Terms(NamedTuple):
         return terms, kept
 
 
+class Batches(NamedTuple):
+    """One branch's blocks, `LANES` to a batch, of which ``filled`` are distinct."""
+
+    members: Ints
+    filled: Ints
+    targets: Places
+    """For each batch, pair (j, i <= j) of matrices and block in turn, its place among the factor's values."""
+
+
 class SchurComplement:
     """For one pattern. Blocks of equal order and pattern go eight at a time, the others through BLAS."""
 
     def __init__(self, sdp: SDP, analysis: Analysis) -> None:
-        self._supernodes, self.scratch = analysis.supernodes, 0
+        self._supernodes = analysis.supernodes
         nodes, everything = analysis.variable_nodes, np.ones(len(sdp.block_sizes), dtype=bool)
         self._batched = Terms.of(sdp, everything, nodes, np.arange(len(nodes)))
         terms = self._batched[0]
@@ -92,20 +102,14 @@ class SchurComplement:
         sharing = np.minimum(np.bincount(kinds)[kinds], LANES)
         figures = (part.astype(np.float64) for part in (n, matrices, entries, sharing))
         together, alone = assembly_seconds(*figures)
-        is_alone = (alone < together) | (self._supernodes.offset[-1] >= 2**32)  # beyond what `Places` hold
+        is_beyond_places = analysis.branches[-1].offset[-1] >= 2**32
+        is_alone = (alone < together) | is_beyond_places
         self.seconds = float(np.minimum(alone, together).sum())
+        self._batches_seconds = float(together[~is_alone].sum())
 
         chosen = np.flatnonzero(~is_alone & (matrices > 0))
-        members, self._filled = batches_of(kinds[chosen], LANES)
-        self._members = chosen[members]
-        pairs = int((matrices[chosen] * (matrices[chosen] + 1) // 2).sum())
-        self._targets = np.empty(pairs, np.uint32)
-        if len(chosen):
-            by_node = np.lexsort((terms.node, owners_of(matrices)))
-            work = np.empty(2 * int(matrices.max()), dtype=np.int64)
-            arguments = (terms.matrix_start, by_node, terms.node[by_node], self._members, self._filled)
-            _find_targets(self._supernodes, *arguments, self._targets, work)
-            self.scratch = LANES * int((2 * n * n + entries + matrices + 1)[chosen].max())
+        self.scratch = LANES * int((2 * n * n + entries + matrices + 1)[chosen].max(initial=0))
+        self._batches = _batches(terms, chosen, kinds, analysis) if len(chosen) else []
 
         self._single = Terms.of(sdp, is_alone, nodes, nodes)
         # Python regains control, and so sees Ctrl-C, after each stretch of work.
@@ -120,29 +124,41 @@ class SchurComplement:
         pairs = (self._batched, self._single)
         return [terms._replace(value=terms.value * sdp.entries.value[source]) for terms, source in pairs]
 
-    def add_to(self, values: Floats, weights: Floats, terms: list[Terms], workers: Workers) -> None:
+    def add_to(self, factor: Factor, weights: Floats, terms: list[Terms], workers: Workers) -> None:
         """Add M, for the packed matrices W, to the values of the factor."""
-        batched, single = terms
-        if len(self._members):
-            workers.split(
-                _add_batches, 0.0, batched, self._members, self._filled, self._targets, weights, values
-            )
+        (batched, single), values = terms, factor.values
+
+        def add_branch(branch: int, scratch: Floats) -> None:
+            _add_batches(batched, self._batches[branch], weights, values, scratch)
+
+        if self._batches:
+            factor.in_branches(add_branch, self._batches_seconds)
         for start, stop in self._stretches:
             workers.split(_add_blocks, self._seconds, single, self._supernodes, start, stop, weights, values)
 
 
+def _batches(terms: Terms, chosen: Ints, kinds: Ints, analysis: Analysis) -> list[Batches]:
+    """A block belongs to the branch of the first of its nodes to be eliminated."""
+    matrices = np.diff(terms.matrix_start)
+    by_node = np.argsort(owners_of(matrices) * len(analysis.supernodes.owner) + terms.node, kind="stable")
+    nodes, work = terms.node[by_node], np.empty(2 * int(matrices.max()), dtype=np.int64)
+    # In this order a pass over the batches is one pass over the factor.
+    chosen = chosen[np.argsort(nodes[terms.matrix_start[chosen]], kind="stable")]
+    homes, batches = analysis.branch_of(nodes[terms.matrix_start[chosen]]), []
+    for branch, supernodes in enumerate(analysis.branches):
+        own = chosen[homes == branch]
+        members, filled = batches_of(kinds[own], LANES)
+        pairs = int((matrices[own] * (matrices[own] + 1) // 2).sum())
+        batches.append(Batches(own[members], filled, np.empty(pairs, np.uint32)))
+        _find_targets(supernodes, terms.matrix_start, by_node, nodes, batches[-1], work)
+    return batches
+
+
 @kernel
 def _find_targets(
-    supernodes: Supernodes,
-    matrix_start: Ints,
-    by_node: Ints,
-    nodes: Ints,
-    members: Ints,
-    filled: Ints,
-    targets: Places,
-    work: Ints,
+    supernodes: Supernodes, matrix_start: Ints, by_node: Ints, nodes: Ints, batches: Batches, work: Ints
 ) -> None:
-    """For each batch, pair (j, i <= j) of matrices and block in turn, its place among the factor's values."""
+    members, filled, targets = batches
     base, places = 0, at(work, 0)
     for batch in range(len(filled)):
         count = 0
@@ -162,17 +178,8 @@ def _find_targets(
 
 
 @kernel
-def _add_batches(
-    terms: Terms,
-    members: Ints,
-    filled: Ints,
-    targets: Places,
-    weights: Floats,
-    values: Floats,
-    scratch: Floats,
-    part: int,
-    parts: int,
-) -> None:
+def _add_batches(terms: Terms, batches: Batches, weights: Floats, values: Floats, scratch: Floats) -> None:
+    members, filled, targets = batches
     target, out = at(targets, 0), at(values, 0)
     for batch in range(len(filled)):
         leader, offsets, lanes = members[batch * LANES], integers_at(scratch, 0), filled[batch]

@@ -18,6 +18,7 @@ from popsdp_backends.chordal.newton import NewtonSystem
 from popsdp_backends.chordal.options import Options
 from popsdp_backends.chordal.step import Stepper
 from popsdp_backends.chordal.symbolic import analyse
+from popsdp_backends.chordal.vectors import Arithmetic
 from popsdp_backends.chordal.workers import OutOfTimeError, Workers, working
 from popsdp_backends.limits import Limits
 from popsdp_backends.native import usable_threads
@@ -64,7 +65,7 @@ class Solve:
     def _iterate(self, layout: AugmentedLayout, workers: Workers, start: SDPSolution | None) -> SDPSolution:
         sdp = self._sdp
         workers.check_limits()
-        program = ConicProgram(sdp)
+        program = ConicProgram(sdp, Arithmetic(workers))
         cone = Cone(sdp.block_sizes.astype(np.int64), len(sdp.h), workers)
         workers.check_limits()
         system = AugmentedSystem(sdp, layout, cone, workers)

@@ -19,8 +19,9 @@ import numpy as np
 from popsdp.arrays import Floats
 from popsdp_backends.chordal.cones import Cone
 from popsdp_backends.chordal.conic import ConicProgram, Errors, Point, Rounding
-from popsdp_backends.chordal.newton import NewtonSystem, add_multiple, norm
+from popsdp_backends.chordal.newton import NewtonSystem
 from popsdp_backends.chordal.options import Options
+from popsdp_backends.chordal.vectors import norm
 
 _TINY = 1e-30
 
@@ -37,8 +38,8 @@ class Step(NamedTuple):
 @dataclass(frozen=True)
 class _Candidate:
     direction: Floats
-    target: Floats
-    """The sum of the scaled ds and dz."""
+    dz: Floats
+    """Scaled, like the direction's ds."""
     sigma: float
     theta: float
     kappa_change: float
@@ -52,41 +53,56 @@ class Stepper:
     ) -> None:
         self._program, self._cone, self._newton = program, cone, newton
         self._options, self._correctors = options, correctors
+        self._combine = program.arithmetic.combine
         self._parts = np.empty((3, newton.length))
+        self._moment, self._target = np.empty((2, len(cone.identity)))
+        self._right_side = np.empty(len(program.sdp.c))
+        # A candidate is made from the last one, so two take turns in this memory.
+        self._room = [(np.empty(newton.length), np.empty(len(cone.identity))) for _ in range(2)]
 
     def step(self, point: Point, errors: Errors) -> Step:
-        program, cone, newton, parts = self._program, self._cone, self._newton, self._parts
-        center, kappa = cone.center, point.kappa
+        program, cone, newton, combine = self._program, self._cone, self._newton, self._combine
+        center, kappa, side, (feasible, shrunk, extra) = (
+            cone.center,
+            point.kappa,
+            self._right_side,
+            self._parts,
+        )
         total = float(center @ center) + kappa
         mu = total / (cone.degree + 1)
         rounding = program.rounding(point)
         newton.factorize(rounding)
-        moment = cone.scale(errors.moment)
-        newton.solve(-newton.pull_back(moment) - errors.sos, errors.equality, parts[0])[newton.s] += moment
-        newton.solve(program.adjoint(point.z), None, parts[1])
-        # A direction d for the target t changes the gap's equation by gradient'd + moment't.
-        gradient = np.concatenate([errors.sos, -errors.equality, -moment])
-        feasibility, shrinking = float(gradient @ parts[0]), float(gradient @ parts[1] + moment @ center)
+        moment = cone.scale(errors.moment, self._moment)
+        combine(side, (-1.0, newton.pull_back(moment, side)), (-1.0, errors.sos))
+        program.arithmetic.add(newton.solve(side, errors.equality, feasible)[newton.s], 1.0, moment)
+        newton.solve(program.adjoint(point.z, None, side), None, shrunk)
+
+        def change(d: Floats) -> float:
+            """A direction d for the target t changes the gap's equation by this plus moment't."""
+            return float(errors.sos @ d[newton.y] - errors.equality @ d[newton.v] - moment @ d[newton.s])
+
+        feasibility, shrinking = change(feasible), change(shrunk) + float(moment @ center)
         slope = total - feasibility + 2 * shrinking
 
         def corrected(guess: _Candidate, sigma: float) -> _Candidate:
             """The direction that allows for the second-order term of ``guess``."""
-            ds = guess.direction[newton.s]
-            product = cone.multiply(ds + guess.theta * center, guess.target - ds + guess.theta * center)
-            target = add_multiple(-product, sigma * mu, cone.identity) / cone.means
+            direction, dz = self._room[guess.dz is self._room[0][1]]
+            ds = combine(direction[newton.s], (1.0, guess.direction[newton.s]), (guess.theta, center))
+            target = cone.multiply(ds, combine(dz, (1.0, guess.dz), (guess.theta, center)), self._target)
+            combine(target, (-1.0, target), (sigma * mu, cone.identity))
+            target /= cone.means
             kappa_target = sigma * mu - guess.theta * guess.kappa_change
-            newton.solve(newton.pull_back(target), None, parts[2])
-            correction = (
-                gradient @ parts[2] + moment @ target + center @ target + kappa_target - sigma * total
-            )
+            newton.solve(newton.pull_back(target, side), None, extra)
+            correction = change(extra) + moment @ target + center @ target + kappa_target - sigma * total
             theta = float((1 - sigma) * feasibility - shrinking + correction) / slope
-            direction = np.array([1 - sigma + theta, -1 - 2 * theta, 1]) @ parts
-            add_multiple(target, -1 - 2 * theta, center)
-            return _Candidate(direction, target, sigma, theta, kappa_target - kappa * (1 + theta))
+            combine(direction, (1 - sigma + theta, feasible), (-1 - 2 * theta, shrunk), (1.0, extra))
+            combine(dz, (1.0, target), (-1 - 2 * theta, center), (-1.0, ds))
+            return _Candidate(direction, dz, sigma, theta, kappa_target - kappa * (1 + theta))
 
-        theta = (feasibility - shrinking) / slope
-        direction = np.array([1 + theta, -1 - 2 * theta]) @ parts[:2]
-        affine = _Candidate(direction, (-1 - 2 * theta) * center, 0.0, theta, -kappa * (1 + theta))
+        theta, (direction, dz) = (feasibility - shrinking) / slope, self._room[0]
+        combine(direction, (1 + theta, feasible), (-1 - 2 * theta, shrunk))
+        combine(dz, (-1 - 2 * theta, center), (-1.0, direction[newton.s]))
+        affine = _Candidate(direction, dz, 0.0, theta, -kappa * (1 + theta))
         best = corrected(affine, max((1 - min(1.0, self._reach(affine, kappa))) ** 3, 1e-4))
         length = self._length(best, kappa) if self._correctors else 0.0
         for _ in range(self._correctors):
@@ -102,29 +118,31 @@ class Stepper:
         newton, limit = self._newton, min(self._options.max_refinements, 4)
         rounding = self._program.rounding(point)
         newton.factorize(rounding)
-        goals = newton.stacked(norm(rounding.sos) + _TINY, 1 / _TINY)
-        right_side = np.append(errors.sos, np.zeros(len(point.v)))
-        direction, target = newton.solve(-errors.sos), np.zeros(len(point.z))
-        dz, miss = newton.refine(direction, target, right_side, goals, limit)
+        goals, right_sides = (
+            (norm(rounding.sos) + _TINY, 1 / _TINY),
+            ((1.0, errors.sos), (0.0, errors.equality)),
+        )
+        direction, scaled_dz = self._room[0]
+        np.negative(newton.solve(-errors.sos, None, direction)[newton.s], out=scaled_dz)
+        dz, miss = newton.refine(direction, scaled_dz, right_sides, goals, limit)
         if not math.isfinite(miss):
             return point
-        length = min(1.0, 0.95 * self._cone.longest_step(-direction[newton.s], 2.0))
+        length = min(1.0, 0.95 * self._cone.longest_step(scaled_dz, 2.0))
         return replace(point, z=point.z + length * dz, v=point.v + length * direction[newton.v])
 
     def _take(self, point: Point, errors: Errors, rounding: Rounding, chosen: _Candidate) -> Step:
         newton, direction, share = self._newton, chosen.direction, 1 - chosen.sigma + chosen.theta
         fraction = 0.3 * max(chosen.sigma, 0.05)
-        right_side, goals = (
-            share * np.append(errors.sos, errors.equality),
-            self._goals(point, errors, rounding, fraction),
-        )
-        dz, miss = newton.refine(direction, chosen.target, right_side, goals, self._options.max_refinements)
+        right_sides = (share, errors.sos), (share, errors.equality)
+        goals = self._goals(point, errors, rounding, fraction)
+        dz, miss = newton.refine(direction, chosen.dz, right_sides, goals, self._options.max_refinements)
         length = self._length(chosen, point.kappa)
         tau = 1 + length * chosen.theta
-        ds = add_multiple(self._program.A @ direction[newton.y], share, errors.moment)
+        program = self._program
+        ds = program.arithmetic.multiply(self._target, program.A, direction[newton.y], (share, errors.moment))
         changes = (direction[newton.y], direction[newton.v], ds, dz)
         y, v, s, z = (
-            add_multiple(old.copy(), length / tau, change)
+            self._combine(np.empty_like(old), (1.0, old), (length / tau, change))
             for old, change in zip((point.y, point.v, point.s, point.z), changes, strict=True)
         )
         kappa = (point.kappa + length * chosen.kappa_change) / tau
@@ -137,17 +155,19 @@ class Stepper:
             return 0.0
         limit = 1.1 / max(1.0, -1.1001 * theta, -1.1 * candidate.kappa_change / kappa)
         move = self._cone.longest_step(ds, limit / (1 + limit * theta))
-        move = self._cone.longest_step(candidate.target - ds, move)
+        move = self._cone.longest_step(candidate.dz, move)
         return move / (1 - move * theta)
 
     def _length(self, candidate: _Candidate, kappa: float) -> float:
         reach = self._reach(candidate, kappa)
         return min(1.0, reach * (0.9 + 0.09 * min(reach, 1.0)))
 
-    def _goals(self, point: Point, errors: Errors, rounding: Rounding, fraction: float) -> Floats:
+    def _goals(
+        self, point: Point, errors: Errors, rounding: Rounding, fraction: float
+    ) -> tuple[float, float]:
         """What a step may leave in each equation: a fraction of the residual, or too little to matter."""
         # By Cauchy-Schwarz, this much adds a tenth of the tolerance to the allowance.
         harmless = 0.1 * self._options.tolerance / math.hypot(norm(point.y), math.sqrt(len(point.y)))
         sos = max(fraction * norm(errors.sos), norm(rounding.sos), harmless)
         moment = fraction * max(norm(errors.equality), norm(errors.moment))
-        return self._newton.stacked(sos, max(moment, norm(rounding.equality), _TINY))
+        return sos, max(moment, norm(rounding.equality), _TINY)

@@ -6,18 +6,23 @@ eliminated after its variables.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from popsdp.arrays import Bools, Floats, Ints, max_by, offsets_of, owners_of
+from popsdp_backends.chordal.branches import branch_order
 from popsdp_backends.chordal.elements import Elements, pattern
-from popsdp_backends.chordal.native.language import Pointer, at, helper, kernel
+from popsdp_backends.chordal.native.language import LANES, Pointer, at, helper, kernel
 from popsdp_backends.chordal.ordering import elimination_steps, wide
 
 PANEL = 256
 """The widest supernode. Wider ones are cut, which stores little of their upper triangle."""
+OVERRUN = 4 * LANES
+"""Vector loads and stores go less far than this past the end of a column."""
 
 
 class Supernodes(NamedTuple):
@@ -46,6 +51,8 @@ class Analysis:
     """For each row its node, or -1."""
     is_early: Bools
     """The rows that go before some of their variables."""
+    cuts: Ints
+    """The first supernode of each branch, and of the trunk."""
 
     @property
     def widths(self) -> Ints:
@@ -54,6 +61,30 @@ class Analysis:
     @property
     def heights(self) -> Ints:
         return np.diff(self.supernodes.row_start)
+
+    def branch_of(self, nodes: Ints) -> Ints:
+        """The first branch also writes what belongs to the trunk."""
+        later = np.searchsorted(self.cuts, self.supernodes.owner[nodes], side="right")
+        return (later - 1) % (len(self.cuts) - 1)
+
+    @cached_property
+    def branches(self) -> list[Supernodes]:
+        """The supernodes as each branch sees them, with offsets that lead to its own copy of the trunk."""
+        offset, trunk = self.supernodes.offset, self.cuts[-1]
+        shift = (np.arange(len(offset)) >= trunk) * (offset[-1] - offset[trunk])
+        return [self.supernodes._replace(offset=offset + copy * shift) for copy in range(len(self.cuts) - 1)]
+
+    @cached_property
+    def private_rows(self) -> Supernodes:
+        """The supernodes with rows that lead to their branch's own copy of the trunk's part of a vector."""
+        first, row_start, rows, _, owner = self.supernodes
+        if len(self.cuts) == 2:
+            return self.supernodes
+        rows, trunk = rows.copy(), first[self.cuts[-1]]
+        for copy, (start, stop) in enumerate(pairwise(row_start[self.cuts].tolist())):
+            own = rows[start:stop]
+            own[own >= trunk] += copy * (len(owner) - trunk)
+        return self.supernodes._replace(rows=rows)
 
 
 def analyse(elements: Elements) -> Analysis:
@@ -79,14 +110,29 @@ def analyse(elements: Elements) -> Analysis:
     later, earlier = _links(cliques, variable_nodes, owner)
     later, earlier = np.append(later, np.maximum(*ends)), np.append(earlier, owner[np.minimum(*ends)])
     links = pattern(later, earlier, (len(owner), len(group)))
-    row_start = offsets_of(_fronts(links, owner, np.zeros(len(group), dtype=np.int64))[0])
-    members = _fronts(links, owner, row_start[:-1].copy(), int(row_start[-1]))[2]
-    offset = offsets_of(np.diff(first) * np.diff(row_start))
+    heights, parents, _ = _fronts(links, owner, np.zeros(len(group), dtype=np.int64))
+    order, cuts = branch_order(parents, np.diff(first), heights)
+    supernodes, renamed = _laid_out(links, first, owner, heights, order, cuts)
 
     all_nodes, all_early = np.full(len(elements.is_long), -1), np.zeros(len(elements.is_long), dtype=bool)
-    all_nodes[elements.is_node], all_early[elements.is_node] = row_nodes, is_early
-    supernodes = Supernodes(first, row_start, members, offset, owner)
-    return Analysis(supernodes, 1.0 - 2.0 * (group % 2), variable_nodes, all_nodes, all_early)
+    all_nodes[elements.is_node], all_early[elements.is_node] = renamed[row_nodes], is_early
+    signs = 1.0 - 2.0 * (group[order] % 2)
+    return Analysis(supernodes, signs, renamed[variable_nodes], all_nodes, all_early, cuts)
+
+
+def _laid_out(
+    links: sparse.csr_array, first: Ints, owner: Ints, heights: Ints, order: Ints, cuts: Ints
+) -> tuple[Supernodes, Ints]:
+    """The supernodes in another order of the same tree, and the new number of each node."""
+    widths, places = np.diff(first)[order], np.argsort(order)
+    new_first, row_start = offsets_of(widths), offsets_of(heights[order])
+    renamed = np.arange(len(owner)) + (new_first[places] - first[:-1])[owner]
+    # A front's rows lie on one path of the tree, so they stay in order.
+    rows = renamed[_fronts(links, owner, row_start[places], int(row_start[-1]))[2]]
+    sizes = widths * heights[order]
+    # No thread may overrun into another's part.
+    sizes[np.append(cuts[1:], len(sizes)) - 1] += OVERRUN
+    return Supernodes(new_first, row_start, rows, offsets_of(sizes), owners_of(widths)), renamed
 
 
 def _links(cliques: sparse.csr_array, nodes: Ints, owner: Ints) -> tuple[Ints, Ints]:

@@ -67,6 +67,15 @@ class Workers:
             wait(others)
         return [first, *(other.result() for other in others)]
 
+    def each(self, work: Callable[[int, Floats], object], count: int, seconds: float) -> None:
+        """``work(index, scratch)`` for each index below ``count``, in ``seconds`` altogether."""
+
+        def share(scratch: Floats, part: int, parts: int) -> None:
+            for index in range(part, count, parts):
+                work(index, scratch)
+
+        self.split(share, min(seconds, (count + 0.5) * _LEAST_SHARE))
+
     def close(self) -> None:
         self._pool.shutdown()
 

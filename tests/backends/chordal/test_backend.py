@@ -149,7 +149,7 @@ def test_threads_agree_with_one_thread(monkeypatch):
     alone = solve(sdp, threads=1)
     monkeypatch.setattr("popsdp_backends.native.available_cores", lambda: 3)
     monkeypatch.setattr("popsdp_backends.chordal.workers._LEAST_SHARE", 1e-12)
-    monkeypatch.setattr("popsdp_backends.chordal.factorization._SHARED_FLOPS", 1e6)
+    monkeypatch.setattr("popsdp_backends.chordal.factorization.SHARED_FLOPS", 1e6)
     shared = solve(sdp)
     assert (shared.status, shared.iterations) == (SDPStatus.OPTIMAL, alone.iterations)
     assert shared.sos_objective == pytest.approx(alone.sos_objective, abs=1e-10)

@@ -120,6 +120,47 @@ def test_fill_is_foreseen(shape):
     assert actual.entries / 3 < foresee_fill(elements).entries < 3 * actual.entries + 1e4
 
 
+def tree(depth=8):
+    """A block for each edge of a binary tree with three variables at each vertex."""
+    edges = [(child, (child - 1) // 2) for child in range(1, 2**depth - 1)]
+    return planted(
+        3 * (2**depth - 1), [(4, [3 * end + k for end in edge for k in range(3)]) for edge in edges]
+    )
+
+
+@pytest.mark.parametrize(
+    ("make", "branches"),
+    [
+        (SHAPES["chain"], 2),
+        (SHAPES["arrow"], 2),
+        (SHAPES["bounds"], 2),
+        (SHAPES["long rows"], 2),
+        (SHAPES["dependent equalities"], 2),
+        (tree, 4),
+        (lambda: planted(1200, [(4, range(6 * k, 6 * k + 6)) for k in range(200)]), 16),
+    ],
+)
+def test_branches_on_threads_reach_the_planted_optimum(make, branches, monkeypatch):
+    from popsdp_backends.chordal.elements import Elements
+    from popsdp_backends.chordal.symbolic import analyse
+
+    monkeypatch.setattr("popsdp_backends.chordal.branches._LEAST_ENTRIES", 10)
+    monkeypatch.setattr("popsdp_backends.chordal.workers._LEAST_SHARE", 1e-6)
+    monkeypatch.setattr("popsdp_backends.native.available_cores", lambda: 3)
+    sdp, optimum = make()
+    analysis = analyse(Elements.of(sdp))
+    assert len(analysis.branches) >= branches
+    assert np.diff(analysis.cuts).max() < 0.7 * len(analysis.signs)
+    shared = Chordal().solve(sdp, SolverSettings(tolerance=1e-9))
+    assert shared.status is SDPStatus.OPTIMAL
+    assert shared.sos_objective == pytest.approx(optimum, rel=1e-8, abs=1e-8)
+    # Refinement would hide a lost update from the answer, though not from the count.
+    monkeypatch.setattr("popsdp_backends.chordal.branches._COUNTS", ())
+    whole = Chordal().solve(sdp, SolverSettings(tolerance=1e-9, threads=1))
+    assert shared.iterations <= whole.iterations + 1
+    assert shared.info["refinements"] <= 1.5 * whole.info["refinements"] + 3
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_agrees_with_highs_on_linear_programs(seed):
     random = np.random.default_rng(seed)
