@@ -109,9 +109,9 @@ def _analyse(sdp: SDP, workers: Workers) -> AugmentedLayout:
 
 
 def _correctors(sdp: SDP, factor_entries: int, factorizing_seconds: float) -> int:
-    """One more corrector saves about a tenth of the iterations, so it must cost less than a tenth of one."""
+    """Two save a quarter of the iterations, which repays them. A third pays only if factorizing dominates."""
     seconds = 2e-4 + 1.5e-9 * factor_entries + cone_seconds(sdp) / 4 + 3e-8 * float(sdp.packed_offsets[-1])
-    return min(3, int(factorizing_seconds / (6 * seconds)))
+    return 3 if factorizing_seconds > 18 * seconds else 2
 
 
 def _solution(program: ConicProgram, outcome: Outcome, seconds: float, info: dict[str, float]) -> SDPSolution:

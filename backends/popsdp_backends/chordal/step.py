@@ -104,14 +104,14 @@ class Stepper:
         combine(dz, (-1 - 2 * theta, center), (-1.0, direction[newton.s]))
         affine = _Candidate(direction, dz, 0.0, theta, -kappa * (1 + theta))
         best = corrected(affine, max((1 - min(1.0, self._reach(affine, kappa))) ** 3, 1e-4))
-        length = self._length(best, kappa) if self._correctors else 0.0
+        length = self._length(best, kappa)
         for _ in range(self._correctors):
             other = corrected(best, best.sigma)
             other_length = self._length(other, kappa)
             if not other_length * (1 - other.sigma) > length * (1 - best.sigma):
                 break
             best, length = other, other_length
-        return self._take(point, errors, rounding, best)
+        return self._take(point, errors, rounding, best, length)
 
     def restore(self, point: Point, errors: Errors) -> Point:
         """Remove the SOS residual by the least change in the cone's local norm, as far as z stays inside."""
@@ -130,13 +130,17 @@ class Stepper:
         length = min(1.0, 0.95 * self._cone.longest_step(scaled_dz, 2.0))
         return replace(point, z=point.z + length * dz, v=point.v + length * direction[newton.v])
 
-    def _take(self, point: Point, errors: Errors, rounding: Rounding, chosen: _Candidate) -> Step:
+    def _take(
+        self, point: Point, errors: Errors, rounding: Rounding, chosen: _Candidate, length: float
+    ) -> Step:
         newton, direction, share = self._newton, chosen.direction, 1 - chosen.sigma + chosen.theta
         fraction = 0.3 * max(chosen.sigma, 0.05)
         right_sides = (share, errors.sos), (share, errors.equality)
         goals = self._goals(point, errors, rounding, fraction)
+        refinements = newton.refinements
         dz, miss = newton.refine(direction, chosen.dz, right_sides, goals, self._options.max_refinements)
-        length = self._length(chosen, point.kappa)
+        if newton.refinements > refinements:
+            length = self._length(chosen, point.kappa)
         tau = 1 + length * chosen.theta
         program = self._program
         ds = program.arithmetic.multiply(self._target, program.A, direction[newton.y], (share, errors.moment))
