@@ -6,10 +6,15 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from scipy import optimize
 from sympy import Symbol, sympify
 
 import popsdp as ps
 from popsdp.cli import main
+from popsdp.options import Options
+from popsdp.search.instance import Instance
+from popsdp.search.linear_exterior import linear_exterior
+from popsdp.work import Meter
 
 
 def solved(objective, *constraints, sense="min"):
@@ -145,3 +150,43 @@ def test_a_maximum_whose_leading_form_is_no_sum_of_squares():
     assert (result.status, result.proved) == ("optimal", True)
     assert highest <= result.value <= result.verified_bound < highest + 0.3
     assert ps.verify(problem, result.certificate.to_dict())
+
+
+def sightings(cameras):
+    """A point in the plane is placed so that its images in line cameras best fit what they saw."""
+    rng = np.random.default_rng(cameras)
+    angles = np.linspace(0, 2.5, cameras)
+    across, ahead = (
+        np.column_stack([np.cos(angles), np.sin(angles)]),
+        np.column_stack([-np.sin(angles), np.cos(angles)]),
+    )
+    seen = 300 * across @ [0.3, -0.2] / (ahead @ [0.3, -0.2] + 5) + rng.normal(size=cameras)
+    point, errors = ps.variables("point", 2), ps.variables("errors", cameras)
+    depths = ahead @ point + 5
+    constraints = [errors * depths == 300 * across @ point - seen * depths, depths >= 0.1]
+    fit = optimize.least_squares(lambda p: 300 * across @ p / (ahead @ p + 5) - seen, [0, 0])
+    return ps.minimize(errors @ errors, constraints), 2 * fit.cost
+
+
+@pytest.mark.parametrize("cameras", [3, 25])
+def test_a_box_from_products_of_linear_constraints(cameras):
+    problem, least = sightings(cameras)
+    result = ps.solve(problem, threads=1)
+    assert (result.status, result.proved) == ("optimal", True)
+    assert result.steps[-1].description.endswith("in a derived box")
+    assert result.verified_bound <= least == pytest.approx(result.value)
+    assert ps.verify(problem, result.certificate.to_dict())
+
+
+def test_linear_programs_give_no_box_where_better_points_lie_far_out():
+    x, y, r = (ps.variable(name) for name in "xyr")
+    constraints = [r * (x + y) == x - y, x + y >= 1]
+
+    def box_of(*more):
+        instance = Instance.of(ps.minimize(r**2, [*constraints, *more]), Options(), is_automatic=True)
+        return linear_exterior(instance, 0.25, Meter(2.0))
+
+    assert box_of() is None
+    # Now |x - y| <= (x + y) / 2 leaves a wedge, whose far corner is (45 / 4, 15 / 4).
+    shape, _ = box_of(3 * y - x / 3 <= 7.5)
+    assert np.linalg.norm(np.divide([11.25, 3.75], shape["radii"])) < 1

@@ -7,24 +7,19 @@ the leading forms are. As it stands, sums of squares can bound it even where the
 from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from popsdp.arrays import Floats, Ints
 from popsdp.certify.tree_proof import Case
-from popsdp.checker.cases import HIGHEST_WEIGHT, exterior_of
-from popsdp.checker.fields import Field, Rejected
+from popsdp.checker.cases import HIGHEST_WEIGHT
 from popsdp.checker.polynomials import ExactProblem
-from popsdp.errors import ModelError
-from popsdp.model import numerators
-from popsdp.model.conversion import tabulate
-from popsdp.model.problem import Problem
-from popsdp.model.tabular import ConstraintTable, TabularProblem
 from popsdp.presolve.weights import leading_weights
 from popsdp.primal.assessment import Point
+from popsdp.search.exterior_problem import Shape, exterior_instance, shape_of
 from popsdp.search.instance import Instance
 from popsdp.search.limits import Limits
+from popsdp.search.linear_exterior import linear_exterior
 from popsdp.search.node import Status
 from popsdp.search.points import from_start
 from popsdp.search.settings import SEARCH
@@ -56,18 +51,11 @@ class ExteriorSearch:
     def __init__(self, instance: Instance, limits: Limits, search: Search, work_of_try: float) -> None:
         self._instance, self._limits, self._search = instance, replace(limits, progress=None), search
         self._work_of_try = work_of_try
-        self._options = replace(
-            instance.options,
-            require_proof=True,
-            max_minimizers=1,
-            time_limit=work_of_try,
-            start=None,
-            cliques=None,
-        )
         self._tries = {self._ever_larger(True): 0.0, self._ever_larger(False): SEARCH.homogenized_first}
+        self._has_tried_programs = False
         self.points: tuple[Point, ...] = ()
         self.work, self.bound = 0.0, -np.inf
-        self.proof: tuple[dict[str, Any], Case] | None = None
+        self.proof: tuple[Shape, Case] | None = None
 
     def advance(self, points: tuple[Point, ...], until: float) -> None:
         """The kind of try that has had the least work goes next."""
@@ -78,6 +66,13 @@ class ExteriorSearch:
                 del self._tries[tries]
             else:
                 self._tries[tries] += self.work - before
+
+    def try_linear_programs(self, best: Point) -> None:
+        """Only the first call does anything. Where LPs succeed, they do so far sooner than a search."""
+        if self.proof is None and not self._has_tried_programs:
+            meter, self._has_tried_programs = self._limits.meter(SEARCH.linear_try), True
+            self.proof = linear_exterior(self._instance, float(best.value), meter)
+            self.work, self.bound = self.work + meter.spent, best.value if self.proof else self.bound
 
     def close(self) -> None:
         for tries in self._tries:
@@ -90,7 +85,9 @@ class ExteriorSearch:
             variables, radii = wide_ranges(self._instance, best, growth)
             if not len(variables) or radii.max() > SEARCH.far_out:
                 return
-            shape = self._shape(variables, radii, is_homogenized)
+            problem, level = self._instance.problem, float(best[0].value) if best else None
+            weights = leading_weights(problem, variables, HIGHEST_WEIGHT) if is_homogenized else None
+            shape = shape_of(self._instance, variables, radii, weights, level)
             lower_point = yield from self._try(
                 shape, self._work_of_try * (1 if undecided or is_homogenized else SEARCH.first_try)
             )
@@ -102,33 +99,13 @@ class ExteriorSearch:
             growth *= SEARCH.radius_growth if self.points[:1] == best else 1.0
             yield True
 
-    def _shape(self, variables: Ints, radii: Floats, is_homogenized: bool) -> dict[str, Any]:
-        """The keys of the certificate's step. A bound beyond its radius would spoil the scaling."""
-        box, reach = self._instance.box, np.full(self._instance.problem.size, np.inf)
-        reach[variables] = radii
-        ends = np.column_stack([box.lower, box.upper])
-        weights = (
-            leading_weights(self._instance.problem, variables, HIGHEST_WEIGHT) if is_homogenized else None
-        )
-        return {
-            "variables": variables.tolist(),
-            "radii": radii.tolist(),
-            "bounds": np.where(ends * [-1, 1] < reach[:, None], ends, None).tolist(),  # type: ignore[call-overload]
-            "weights": weights,
-            "level": float(self.points[0].value) if self.points else None,
-        }
-
-    def _try(self, shape: dict[str, Any], work: float) -> Generator[bool, None, Floats | None]:
+    def _try(self, shape: Shape, work: float) -> Generator[bool, None, Floats | None]:
         """Returns a point of the exterior that is not plainly worse than the incumbent, if one turns up."""
-        try:
-            outside = exterior_of(ExactProblem.of(self._instance.problem), Field(shape))
-            model = Problem.from_tabular(_tabular(outside))
-        except (ModelError, Rejected):
+        if (outside := exterior_instance(self._instance, shape, self._work_of_try)) is None:
             return None
-        needed, too_low = self._thresholds(shape, outside)
+        needed, too_low = self._thresholds(shape, outside[0])
         began = self.work = self.work + SEARCH.compile_work
-        first = State(Instance.of(model, self._options, is_automatic=True))
-        with closing(self._search(first, self._limits)) as states:
+        with closing(self._search(State(outside[1]), self._limits)) as states:
             for state in states:
                 self.work, case, found = began + state.work, case_of(state), state.conclusion
                 if case is not None and case.bound >= needed:
@@ -142,7 +119,7 @@ class ExteriorSearch:
                 yield True
         return None
 
-    def _thresholds(self, shape: dict[str, Any], outside: ExactProblem) -> tuple[float, float]:
+    def _thresholds(self, shape: Shape, outside: ExactProblem) -> tuple[float, float]:
         """The bound that the exterior must have, and the value of a point that puts it out of reach."""
         if not self.points:
             return np.inf, np.inf
@@ -152,7 +129,7 @@ class ExteriorSearch:
         needed = shape["level"] - self._instance.gap.margin(self.points[0].value, self.points[0].x) / 2
         return needed, needed
 
-    def _take(self, shape: dict[str, Any], x: Floats) -> bool:
+    def _take(self, shape: Shape, x: Floats) -> bool:
         """Descend from a point of the exterior. False if it only shows that the leading form has a zero."""
         t = 1.0
         if shape["weights"] is not None:
@@ -167,24 +144,3 @@ class ExteriorSearch:
             self.points = tuple(pool.points)
             return True
         return t > SEARCH.at_infinity
-
-
-def _tabular(problem: ExactProblem) -> TabularProblem:
-    """Its bounds are doubles."""
-    lower, upper = np.array(problem.bounds, dtype=np.float64).T
-    constraints, is_spin = problem.constraints, np.array(problem.is_spin)
-    entries = [numerators.from_ratios(entry) for constraint in constraints for entry in constraint.entries]
-    return TabularProblem(
-        tuple(f"x{index}" for index in range(len(lower))),
-        lower.copy(),
-        upper.copy(),
-        np.array(problem.is_integer) & ~is_spin,
-        is_spin,
-        1,
-        tabulate([numerators.from_ratios(problem.objective)]),
-        ConstraintTable(
-            tabulate(entries),
-            np.array([constraint.size for constraint in constraints]),
-            np.array([constraint.is_equality for constraint in constraints]),
-        ),
-    )

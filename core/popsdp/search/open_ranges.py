@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from popsdp.model import monomials as mono
 from popsdp.search.conclusion import runs_away
 from popsdp.search.exterior import ExteriorSearch, Search, wide_ranges
+from popsdp.search.exterior_problem import factors_of
 from popsdp.search.interior import InteriorSearch
 from popsdp.search.limits import Limits, Stopwatch
 from popsdp.search.node import Evaluation
@@ -36,6 +36,8 @@ def search_open_ranges(state: State, limits: Limits, search: Search) -> State:
             state = _with_points(main, outside)
             with stopwatch.timing("solve"):
                 curve = None if inside else _seek_curve(state, curves, is_last)
+                if curve is None and _may_try_programs(state):
+                    outside.try_linear_programs(state.conclusion.points[0])
                 if curve is None and inside is None and _may_derive_box(state, is_last):
                     owed = SEARCH.exterior_share * (main.work - SEARCH.head_start)
                     owed = _last_turn(state) if is_last else min(owed, SEARCH.exterior_most * total)
@@ -46,8 +48,8 @@ def search_open_ranges(state: State, limits: Limits, search: Search) -> State:
                 inside = inside or stack.enter_context(
                     closing(InteriorSearch(state, outside, limits, search))
                 )
-                owed = _last_turn(state) if is_last else SEARCH.interior_ratio * main.work
-                state = _turn_inside(state, inside, owed, limits)
+                owed = SEARCH.interior_ratio * max(main.work, SEARCH.head_start)
+                state = _turn_inside(state, inside, _last_turn(state) if is_last else owed, limits)
             if curve is not None or (inside is not None and _is_settled(state)):
                 break
     state = state.spent(curves.work + outside.work, stopwatch.seconds)
@@ -82,6 +84,17 @@ def _seek_curve(state: State, curves: CurveSearch, is_last: bool) -> Evaluation 
     return curves.advance(found.points, np.inf if is_likely else SEARCH.curve_share * state.work)
 
 
+def _may_try_programs(state: State) -> bool:
+    instance, options = state.instance, state.instance.options
+    if not options.branching or options.node_limit or instance.problem.lifting is not None:
+        return False
+    is_open = np.isinf(instance.box.upper - instance.box.lower).any()
+    is_small = len(instance.problem.constraints.polynomials.coefficients) <= SEARCH.most_linear_terms
+    return bool(
+        is_open and is_small and state.evaluations and state.conclusion.points and not _is_settled(state)
+    )
+
+
 def _may_derive_box(state: State, is_last: bool) -> bool:
     instance, found = state.instance, state.conclusion
     options, problem = instance.options, instance.problem
@@ -93,13 +106,11 @@ def _may_derive_box(state: State, is_last: bool) -> bool:
     if all(evaluation.compiled is None for evaluation in state.evaluations):
         # The exterior's relaxations would be no smaller than those that did not fit.
         return False
-    tables = problem.objective, problem.constraints.polynomials
-    factors = [table.monomials[mono.degrees(table.monomials) > 1].ravel() for table in tables]
     wide = wide_ranges(instance, found.points)[0]
     if problem.lifting is not None and found.proof is not None:
         # A function's range shrinks with those of the user's variables, as the tree splits them.
         wide = wide[wide < problem.lifting.first]
-    return bool(np.isin(wide, np.concatenate(factors)).any())
+    return bool(np.isin(wide, factors_of(problem)).any())
 
 
 def _last_turn(state: State) -> float:

@@ -61,6 +61,8 @@ class SearchSettings:
     regularizations: tuple[float, ...] = (1e-11, 1e-9, 1e-7)
     first_regularization: float = 4e-12
     """A larger SDP is solved only once, so it gets this much from the start."""
+    first_points_share: float = 0.08
+    """While no point is known, a solver leaves this share of the time for finding one."""
     brief_search: float = 0.1
     thorough_search: float = 1.0
     """The work for finding points. While a stronger bound may follow, a gap is likely the bound's fault."""
@@ -136,6 +138,14 @@ class SearchSettings:
     """The first that is not homogenized gets this share, since a larger radius often makes the proof easy."""
     homogenized_first: float = 0.3
     """The homogenized exterior has this much work to itself: it succeeds or fails soon."""
+    linear_try: float = 2.0
+    most_linear_ends: int = 30
+    most_linear_terms: int = 4000
+    """LPs get that much work to bound at most so many variables, in constraints of at most so many terms."""
+    tight_reach_work: float = 0.2
+    product_rounds: int = 4
+    products_at_once: int = 30
+    """They seek each end with so many rounds of so many cuts. Past that work, any finite end will do."""
     radius_margin: float = 1.4
     radius_growth: float = 4.0
     most_radii: int = 5
