@@ -58,3 +58,10 @@ def test_split_equalities_keep_the_solution():
     paired = replace(EXACT, sdp=split, u=u, v=[])
     assert residuals(paired).worst < 1e-13
     np.testing.assert_allclose(join_equalities(paired, EXACT.sdp).v, EXACT.v)
+
+
+def test_a_gram_matrix_that_overflows_a_factorization_is_outside_the_cone():
+    sdp = SDP.build([1.0], [3], ([0], [1], [1], [0], [1.0]))
+    gram = np.array([1e-300, 0.0, 1.0, 1e300, 0.0, 1.0])
+    solution = replace(SDPSolution.zeros(sdp, SDPStatus.OPTIMAL), gram=gram)
+    assert residuals(solution).sos > 1e299

@@ -190,3 +190,9 @@ def test_linear_programs_give_no_box_where_better_points_lie_far_out():
     # Now |x - y| <= (x + y) / 2 leaves a wedge, whose far corner is (45 / 4, 15 / 4).
     shape, _ = box_of(3 * y - x / 3 <= 7.5)
     assert np.linalg.norm(np.divide([11.25, 3.75], shape["radii"])) < 1
+
+
+def test_a_box_around_the_factors_does_not_hide_a_curve_in_the_others():
+    diamond = [f"{a}x {b} y <= 1" for a in ("", "-") for b in "+-"]
+    problem, result = solved("x*y + u - 1.001*v", *diamond, "u - v >= x^2")
+    assert_unbounded(problem, result)

@@ -5,7 +5,6 @@ maximize c0 - b'z + f'v    s.t.   A'z + E'v = c,             z in the cone
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +20,7 @@ _COLD_SHARE = 1e-2
 """Of the usual starting point in a warm one. A solution alone lies on the boundary, where steps are short."""
 
 
-@dataclass(frozen=True)
-class Point:
+class Point(NamedTuple):
     """An iterate of the homogeneous self-dual embedding, divided by its tau."""
 
     y: Floats
@@ -32,8 +30,7 @@ class Point:
     kappa: float
 
 
-@dataclass(frozen=True)
-class Errors:
+class Errors(NamedTuple):
     """A point's residuals, and their relative sizes."""
 
     sos: Floats
@@ -127,7 +124,7 @@ class ConicProgram:
         sdp, multiply = self.sdp, self.arithmetic.multiply
         (sos, per_variable), y = self._rounding, self._work[0]
         multiply(sos, self._transposed, point.z, (1.0, np.abs(sdp.c, out=sos)), absolute=True)
-        equality, v = np.abs(sdp.f), np.maximum(np.abs(point.v), self._multiplier_sizes)
+        equality, v = np.abs(sdp.f, dtype=np.float64), np.maximum(np.abs(point.v), self._multiplier_sizes)
         if len(v):
             multiply(sos, self._transposed_equalities, point.v, (1.0, sos), absolute=True)
             multiply(equality, self.E, point.y, (1.0, equality), absolute=True)
@@ -136,6 +133,10 @@ class ConicProgram:
         np.maximum(np.abs(point.y, out=y), 1.0, out=y)
         sizes = (float(y.max(initial=0.0)), largest(v))
         return Rounding(sos, equality, np.divide(sos, y, out=per_variable), equality / v, sizes)
+
+    def least_allowance(self, point: Point) -> float:
+        """The part of `Errors.allowance` that rounding alone would cause."""
+        return float(self.rounding(point).sos @ np.maximum(np.abs(point.y), 1.0))
 
     def start(self, identity: Floats) -> Point:
         """A central point whose blocks have the sizes of their data."""

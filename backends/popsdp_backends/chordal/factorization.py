@@ -113,6 +113,9 @@ class Factor:
             _forward(*state, cuts[-1], len(signs), scratch)
             _backward(*state, cuts[-1], len(signs), scratch)
 
+        if not cuts[-1]:
+            self._workers.each(both_ways, 1, 0.0)
+            return
         copies = trunks.reshape(self._count, len(trunks) // self._count)
         copies[1:] = 0.0
         self._workers.each(forward, self._count, self._pass_seconds)

@@ -21,6 +21,8 @@ _HONEST_MERIT = 1e-3
 """But small residuals mean nothing if the moments that multiply them are running off to infinity."""
 _ORTHOGONAL_FLOPS = 2e9
 """What an iteration may cost to rescue a solve that is still far from its tolerance."""
+_ROUNDING_MARGIN = 200.0
+"""A step that fails within this multiple of the rounding error is not tried again."""
 _PATIENCE, _UNSOUND_STEP = 12, 4
 """Iterations without progress that make a stall, and how many of them an unsound step counts for."""
 
@@ -127,7 +129,7 @@ class InteriorPoint:
         if not (is_usable and math.isfinite(following.errors.merit) and self._rescale(step.point)):
             if not is_sharper:
                 self._newton.regularize()
-                self._idle += _UNSOUND_STEP
+                self._idle += _PATIENCE if self._is_at_rounding_level() else _UNSOUND_STEP
             self._rescale(point)
             return 0.0
         is_sound = step.is_solved and step.length > 0.05
@@ -136,6 +138,11 @@ class InteriorPoint:
         if self._records.add(following, is_sound):
             self._idle = 0
         return step.length
+
+    def _is_at_rounding_level(self) -> bool:
+        point, errors = self._records.solution
+        floor = _ROUNDING_MARGIN * self._program.least_allowance(point)
+        return errors.merit <= _USABLE_ERROR / 100 and errors.gap + errors.allowance <= floor
 
     def _rescale(self, point: Point) -> bool:
         """Scale the cone for ``point``; False if rounding has left it outside."""

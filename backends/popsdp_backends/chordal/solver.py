@@ -103,7 +103,7 @@ def _analyse(sdp: SDP, workers: Workers) -> AugmentedLayout:
     require_memory(peak_bytes(sdp, elements, widest**2 / 2))
     workers.check_limits()
     analysis = analyse(elements)
-    require_memory(peak_bytes(sdp, elements, int(analysis.supernodes.offset[-1])))
+    require_memory(peak_bytes(sdp, elements, int(analysis.branches[-1].offset[-1])))
     workers.check_limits()
     return AugmentedLayout(sdp, elements, analysis)
 

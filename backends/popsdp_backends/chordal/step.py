@@ -11,7 +11,6 @@ The embedding's equation for the gap gives theta.
 """
 
 import math
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +23,8 @@ from popsdp_backends.chordal.options import Options
 from popsdp_backends.chordal.vectors import norm
 
 _TINY = 1e-30
+_GOOD_STEP = 0.985
+"""A step that removes this share of the errors gains too little from a further corrector."""
 
 
 class Step(NamedTuple):
@@ -35,8 +36,7 @@ class Step(NamedTuple):
     """False if the Newton system was solved so badly that the residuals may have grown."""
 
 
-@dataclass(frozen=True)
-class _Candidate:
+class _Candidate(NamedTuple):
     direction: Floats
     dz: Floats
     """Scaled, like the direction's ds."""
@@ -106,6 +106,8 @@ class Stepper:
         best = corrected(affine, max((1 - min(1.0, self._reach(affine, kappa))) ** 3, 1e-4))
         length = self._length(best, kappa)
         for _ in range(self._correctors):
+            if length * (1 - best.sigma) > _GOOD_STEP:
+                break
             other = corrected(best, best.sigma)
             other_length = self._length(other, kappa)
             if not other_length * (1 - other.sigma) > length * (1 - best.sigma):
@@ -128,7 +130,7 @@ class Stepper:
         if not math.isfinite(miss):
             return point
         length = min(1.0, 0.95 * self._cone.longest_step(scaled_dz, 2.0))
-        return replace(point, z=point.z + length * dz, v=point.v + length * direction[newton.v])
+        return point._replace(z=point.z + length * dz, v=point.v + length * direction[newton.v])
 
     def _take(
         self, point: Point, errors: Errors, rounding: Rounding, chosen: _Candidate, length: float

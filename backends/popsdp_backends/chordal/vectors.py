@@ -49,7 +49,8 @@ class Arithmetic:
 
     def combine(self, out: Floats, first: Term, second: Term, third: Term = _NOTHING) -> Floats:
         """The sum of the terms."""
-        self._workers.split(_combine, 1e-9 * len(out), *first, *second, *third, out)
+        if len(out):
+            self._workers.split(_combine, 1e-9 * len(out), *first, *second, *third, out)
         return out
 
     def add(self, out: Floats, factor: float, vector: Floats) -> Floats:
@@ -60,7 +61,8 @@ class Arithmetic:
     ) -> Floats:
         """The product and a further term. With ``absolute``, the sum of the sizes of all that it adds up."""
         seconds = 1e-9 * (len(out) + len(matrix.values))
-        self._workers.split(_multiply, seconds, matrix, vector, *plus, absolute, out)
+        if len(out):
+            self._workers.split(_multiply, seconds, matrix, vector, *plus, absolute, out)
         return out
 
 
@@ -97,16 +99,23 @@ def _multiply(
     part: int,
     parts: int,
 ) -> None:
-    ends, columns, values = at(matrix.starts, 1), at(matrix.columns, 0), at(matrix.values, 0)
+    first, last = len(out) * part // parts, len(out) * (part + 1) // parts
+    starts, columns, values = at(matrix.starts, 0), at(matrix.columns, 0), at(matrix.values, 0)
     x, y, sums = at(vector, 0), at(other, 0), at(out, 0)
-    first = len(out) * part // parts
-    entry = int(matrix.starts[first])
-    for row in range(first, len(out) * (part + 1) // parts):
-        total = factor * y[row] if len(other) else 0.0
-        total = abs(total) if absolute else total
-        # Rows are short, and with this test the compiler spends nothing on preparing for long ones.
-        while entry != ends[row] and entry < len(matrix.values):
-            term = values[entry] * x[columns[entry]]
-            total += abs(term) if absolute else term
-            entry += 1
-        sums[row] = total
+    if absolute:
+        for row in range(first, last):
+            total = abs(factor * y[row]) if len(other) else 0.0
+            for entry in range(int(starts[row]), int(starts[row + 1])):
+                total += abs(values[entry] * x[columns[entry]])
+            sums[row] = total
+        return
+    entry = int(starts[first])
+    for row in range(first, last):
+        total, end = factor * y[row] if len(other) else 0.0, int(starts[row + 1])
+        # Most rows have one entry, and should not pay for entering a loop that is unrolled for long ones.
+        if end == entry + 1:
+            total += values[entry] * x[columns[entry]]
+        else:
+            for k in range(entry, end):
+                total += values[k] * x[columns[k]]
+        sums[row], entry = total, end

@@ -5,7 +5,13 @@ import sys
 from pathlib import Path
 
 from popsdp_backends.chordal import solver  # noqa: F401  (imports every kernel)
-from popsdp_backends.chordal.native.library import kernel_cache, link
+from popsdp_backends.chordal.native.library import kernel_cache
+
+
+def compiled() -> bytes:
+    from popsdp_backends.chordal.native.compiler import object_code
+
+    return object_code()
 
 
 def build(directory: str) -> None:
@@ -17,11 +23,7 @@ def build(directory: str) -> None:
             # Numba must compile, and for the processor that the cache is named after.
             for name in [name for name in os.environ if name.startswith("NUMBA_")]:
                 del os.environ[name]
-            from popsdp_backends.chordal.native.compiler import object_code
-
-            code = object_code()
-            link(code)  # LLVM aborts on code that it cannot link, and that should end this process alone
-            cache.write(place, code)
+            cache.write(place, compiled())
 
 
 def main() -> None:

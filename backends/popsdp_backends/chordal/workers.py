@@ -54,9 +54,9 @@ class Workers:
     def split(self, kernel: Callable[..., Result], seconds: float, *arguments: Any) -> list[Result]:
         """``kernel(*arguments, scratch, part, parts)`` for each part of about ``seconds`` of work."""
         self.check_limits()
-        parts = max(1, min(self.threads, int(seconds / _LEAST_SHARE)))
-        if parts == 1:
+        if seconds < 2 * _LEAST_SHARE or self.threads == 1:
             return [kernel(*arguments, self._scratch[0], 0, 1)]
+        parts = min(self.threads, int(seconds / _LEAST_SHARE))
         others = [
             self._pool.submit(_quietly, kernel, (*arguments, self._scratch[part], part, parts))
             for part in range(1, parts)

@@ -1,6 +1,7 @@
 """How well a solution solves its SDP, measured apart from the solver."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -88,4 +89,13 @@ def _cone_error(sdp: SDP, packed: Floats) -> float:
     """The most negative eigenvalue of any block, as a positive number."""
     if not np.isfinite(packed).all():
         return np.inf
-    return max([0.0, *(-float(np.linalg.eigvalsh(packed[places]).min()) for places in sdp._pattern.squares)])
+    return max([0.0, *(_most_negative(packed[places]) for places in sdp._pattern.squares)])
+
+
+def _most_negative(matrices: Floats) -> float:
+    """Most answers are inside the cone, and a factorization shows that several times sooner."""
+    with suppress(np.linalg.LinAlgError):
+        # After an overflow it goes on with NaN rather than fail.
+        if np.isfinite(np.linalg.cholesky(matrices)).all():
+            return 0.0
+    return -float(np.linalg.eigvalsh(matrices).min())

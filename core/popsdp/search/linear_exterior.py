@@ -70,6 +70,7 @@ def _reach(linear: LinearNode, variables: Ints, enough: float, tightening: float
     linear.propagate(3 * LINEAR.propagation_rounds)
     for place, variable in enumerate(variables.tolist()):
         for sign in (1.0, -1.0):
+            size = np.inf
             for _ in range(SEARCH.product_rounds):
                 if linear.is_closed or linear.meter.is_over():
                     return None
@@ -77,14 +78,15 @@ def _reach(linear: LinearNode, variables: Ints, enough: float, tightening: float
                 if point is None:
                     linear.solve()
                     return None
-                if abs(point[1 + variable]) < enough and linear.meter.spent >= tightening:
+                size = abs(point[1 + variable])
+                if size < enough and linear.meter.spent >= tightening:
                     break
                 # With no basis no cut counts as slack, so all of them stay.
                 linear.point, linear.basis = point, None
                 if linear.cut(families, SEARCH.products_at_once) is None:
                     break
-            reach[place] = max(reach[place], abs(point[1 + variable]))
-            if reach[place] > _FAR:
+            if size > _FAR:
                 return None
+            reach[place] = max(reach[place], size)
     linear.propagate(LINEAR.propagation_rounds)
     return reach

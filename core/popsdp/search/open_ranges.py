@@ -35,8 +35,8 @@ def search_open_ranges(state: State, limits: Limits, search: Search) -> State:
         for main, is_last in _marking_last(states, state):
             state = _with_points(main, outside)
             with stopwatch.timing("solve"):
-                curve = None if inside else _seek_curve(state, curves, is_last)
-                if curve is None and _may_try_programs(state):
+                curve = _seek_curve(state, curves, is_last)
+                if curve is None and not limits.stop() and _may_try_programs(state):
                     outside.try_linear_programs(state.conclusion.points[0])
                 if curve is None and inside is None and _may_derive_box(state, is_last):
                     owed = SEARCH.exterior_share * (main.work - SEARCH.head_start)
@@ -44,7 +44,7 @@ def search_open_ranges(state: State, limits: Limits, search: Search) -> State:
                     outside.advance(state.conclusion.points, owed)
                     state = _with_points(main, outside)
                     curve = None if outside.proof else _seek_curve(state, curves, is_last)
-            if outside.proof is not None and not _is_settled(state):
+            if curve is None and outside.proof is not None and not _is_settled(state):
                 inside = inside or stack.enter_context(
                     closing(InteriorSearch(state, outside, limits, search))
                 )
@@ -89,10 +89,10 @@ def _may_try_programs(state: State) -> bool:
     if not options.branching or options.node_limit or instance.problem.lifting is not None:
         return False
     is_open = np.isinf(instance.box.upper - instance.box.lower).any()
-    is_small = len(instance.problem.constraints.polynomials.coefficients) <= SEARCH.most_linear_terms
-    return bool(
-        is_open and is_small and state.evaluations and state.conclusion.points and not _is_settled(state)
-    )
+    tables = instance.problem.objective, instance.problem.constraints.polynomials
+    is_small = sum(len(table.coefficients) for table in tables) <= SEARCH.most_linear_terms
+    has_point = bool(state.evaluations and state.conclusion.points)
+    return bool(is_open and is_small and has_point and not _is_settled(state))
 
 
 def _may_derive_box(state: State, is_last: bool) -> bool:

@@ -141,7 +141,7 @@ class SearchSettings:
     linear_try: float = 2.0
     most_linear_ends: int = 30
     most_linear_terms: int = 4000
-    """LPs get that much work to bound at most so many variables, in constraints of at most so many terms."""
+    """LPs get that much work to bound at most so many variables, in a problem of at most so many terms."""
     tight_reach_work: float = 0.2
     product_rounds: int = 4
     products_at_once: int = 30

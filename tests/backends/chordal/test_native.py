@@ -127,3 +127,12 @@ except TypeError:
         "optimal",
         "refused",
     ]
+
+
+def test_with_no_way_to_start_a_process_it_compiles_in_this_one(run):
+    script = f"""
+from popsdp_backends.chordal import warm
+warm.compiled, sys.executable = lambda: open("code", "rb").read(), "no-such-program"
+{SOLVE}
+"""
+    assert run(script) == ["optimal"]

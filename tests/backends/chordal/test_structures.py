@@ -1,5 +1,7 @@
 """SDPs of awkward shapes, each built around a known optimum."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import optimize, sparse
@@ -200,6 +202,12 @@ def test_singular_and_badly_scaled_systems(seed):
     solution = Chordal().solve(sdp, SolverSettings())
     assert solution.status is SDPStatus.OPTIMAL
     assert solution.sos_objective == pytest.approx(optimum, rel=1e-7, abs=1e-7)
+
+
+def test_right_sides_may_be_integers():
+    sdp = SDP.build([1, 2], G=np.eye(2), h=[0, 0], E=[[1, 1]], f=[3])
+    solution = Chordal().solve(replace(sdp, f=np.array([3])), SolverSettings())
+    assert solution.sos_objective == pytest.approx(3)
 
 
 def test_contradictory_equalities_give_a_ray():

@@ -2,10 +2,13 @@
 
 import os
 import sys
+import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+import popsdp
 
 _PACKAGE = Path(__file__).parent.parent
 
@@ -18,7 +21,8 @@ class Cache:
     """``machine`` names all that the code depends on, besides the sources."""
 
     def __init__(self, machine: str) -> None:
-        sources = b"".join(path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))
+        paths = sorted(path for folder in (_PACKAGE, _PACKAGE / "native") for path in folder.glob("*.py"))
+        sources = b"".join([popsdp.__version__.encode(), *map(Path.read_bytes, paths)])
         self._family = f"kernels-{_checksum(machine.encode())}"
         self._name = f"{self._family}-{_checksum(sources)}.o"
         # Installations that share a directory must not clear away each other's files.
@@ -39,8 +43,8 @@ class Cache:
         for directory in self.directories:
             with suppress(OSError):
                 directory.mkdir(parents=True, exist_ok=True)
-                (directory / f"{self._family}.lock").touch()
-                return directory
+                with tempfile.TemporaryFile(dir=directory), (directory / f"{self._family}.lock").open("a"):
+                    return directory
         return None
 
     @contextmanager

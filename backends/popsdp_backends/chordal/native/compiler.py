@@ -9,6 +9,7 @@ from numba import types
 from numba.extending import register_jitable
 
 from popsdp.arrays import Bools, Floats, Ints
+from popsdp.errors import BackendError
 from popsdp_backends.chordal.native import lowering  # noqa: F401  (defines the operations)
 from popsdp_backends.chordal.native.entry import entry_module
 from popsdp_backends.chordal.native.language import HELPERS, KERNELS, Places
@@ -21,6 +22,7 @@ _OPTIONS = {
     "fastmath": {"contract", "reassoc", "nsz"},
     "no_cfunc_wrapper": True,
 }
+_C_LIBRARY = ("log", "sqrt", "memset", "memcpy", "memmove")
 _TYPES = {
     Floats: types.float64[::1],
     Ints: types.int64[::1],
@@ -41,7 +43,16 @@ def object_code() -> bytes:
     for module in others:
         first.link_in(module)
     first.verify()
+    _require_linkable(first)
     return bytes(target_machine().emit_object(first))
+
+
+def _require_linkable(module: Any) -> None:
+    """LLVM aborts a process over a missing symbol, and one that loads the code has none of Numba's."""
+    for value in (*module.functions, *module.global_variables):
+        is_known = value.name in _C_LIBRARY or value.name.startswith(("llvm.", "Py", "popsdp_"))
+        if value.is_declaration and not is_known:
+            raise BackendError(f"a kernel of chordal needs {value.name}, which only Numba's runtime has")
 
 
 def _modules(function: Callable[..., Any]) -> list[Any]:

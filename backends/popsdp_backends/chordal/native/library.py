@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -26,10 +27,12 @@ TYPE_ERROR = "popsdp_TypeError"
 
 _BUILDER = "popsdp_backends.chordal.warm"
 _BOOT = f"import sys; sys.path[:] = sys.argv[2:]; from {_BUILDER} import build; build(sys.argv[1])"
+_KILL_SIGNAL = 9
 _ENTRY = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.py_object)
 
 _engines: list[Any] = []
 """What holds the linked code. Threads that load at once add one each, and none is ever freed."""
+_compiling_here = threading.Lock()
 _builds: dict[int, "_Build"] = {}  # by process id, since a fork cannot wait for its parent's child
 
 
@@ -50,10 +53,17 @@ def load(check_limits: Callable[[], None] = lambda: None) -> None:
     while not _engines:
         if code := kernel_cache().read():
             _engines.append(link(code))
-        else:
+            return
+        try:
             _builds.setdefault(os.getpid(), _Build()).advance()
-            check_limits()
-            time.sleep(POLL_SECONDS)
+        except OSError:
+            # With no place for a file, or no way to start a process, compiling must happen here.
+            with _compiling_here:
+                if not _engines:
+                    _engines.append(link(import_module(_BUILDER).compiled()))
+            return
+        check_limits()
+        time.sleep(POLL_SECONDS)
 
 
 def link(code: bytes) -> Any:
@@ -127,15 +137,20 @@ class _Build:
         with self._lock:
             if self._process is None:
                 self._start()
-            elif self._process.returncode is not None and not kernel_cache().read():
-                if not self._failure:
-                    with self._log as log:
-                        log.seek(0)
-                        lines = log.read().decode(errors="replace").strip().splitlines()
-                    self._failure = lines[-1] if lines else f"exit code {self._process.returncode}"
+            elif not self._failure and self._process.returncode is not None and not kernel_cache().read():
+                with self._log as log:
+                    log.seek(0)
+                    lines = log.read().decode(errors="replace").strip().splitlines()
+                self._failure = lines[-1] if lines else f"exit code {self._process.returncode}"
+                # A process that was killed from outside says nothing about the next one.
+                if self._process.returncode == -_KILL_SIGNAL:
+                    _builds.pop(os.getpid(), None)
+            if self._failure:
                 raise BackendError(f"chordal's kernels could not be compiled: {self._failure}")
 
     def _start(self) -> None:
+        if getattr(sys, "frozen", False):
+            raise OSError("this program is no interpreter")
         directory = kernel_cache().writable_directory() or self._temporary_directory()
         self._log = tempfile.TemporaryFile()  # noqa: SIM115  (a pipe would break when this process ends)
         self._process = subprocess.Popen(
