@@ -1,5 +1,7 @@
 """Limits are kept by counting before building, and by asking between steps. No test here reads the clock."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -72,3 +74,17 @@ def test_a_run_stopped_at_any_point_says_only_what_is_true(polls, monkeypatch):
         assert "raise time_limit" in result.message
     else:
         assert ps.verify(problem, result.certificate).bound >= optimum
+
+
+def test_a_solver_that_uses_all_its_time_leaves_some_for_finding_a_point(monkeypatch):
+    clock = [0.0]
+
+    def slow_solver(sdp, backend, settings, workspace):
+        solution = ps.solve_sdp(sdp, "clarabel", backend_options={"max_iter": 3})
+        clock[0] += settings.time_limit + 1
+        return replace(solution, status="limit")
+
+    monkeypatch.setattr("time.monotonic", lambda: clock[0])
+    monkeypatch.setattr("popsdp.search.evaluate.run_backend", slow_solver)
+    result = ps.solve(ps.families.broyden_tridiagonal(5), order=2, time_limit=100)
+    assert result.value == pytest.approx(0, abs=1e-8)
