@@ -100,7 +100,8 @@ class ConicProgram:
         self.A, self._transposed = Rows.of(stacked), Rows.of(stacked.T)
         self.E, self._transposed_equalities = Rows.of(sdp.E), Rows.of(sdp.E.T)
         self.b = np.concatenate([constant * self._weights, sdp.h])
-        self._rounding, self._work = np.empty((2, len(sdp.c))), np.empty((2, len(sdp.c)))
+        self._rounding = np.empty((2, len(sdp.c)))
+        self._y_sizes, self._sos_sizes = np.empty((2, len(sdp.c)))
         row_sizes = max_by(owners_of(np.diff(sdp.E.indptr)), np.abs(sdp.E.data), len(sdp.f))
         self._multiplier_sizes = (largest(sdp.c) or 1.0) / np.where(row_sizes > 0, row_sizes, 1.0)
         self._cost_size = largest(sdp.c)
@@ -122,7 +123,7 @@ class ConicProgram:
     def rounding(self, point: Point) -> Rounding:
         """It holds until the next call."""
         sdp, multiply = self.sdp, self.arithmetic.multiply
-        (sos, per_variable), y = self._rounding, self._work[0]
+        (sos, per_variable), y = self._rounding, self._sizes_of(point.y)
         multiply(sos, self._transposed, point.z, (1.0, np.abs(sdp.c, out=sos)), absolute=True)
         equality, v = np.abs(sdp.f, dtype=np.float64), np.maximum(np.abs(point.v), self._multiplier_sizes)
         if len(v):
@@ -130,13 +131,16 @@ class ConicProgram:
             multiply(equality, self.E, point.y, (1.0, equality), absolute=True)
         sos *= _EPSILON
         equality *= _EPSILON
-        np.maximum(np.abs(point.y, out=y), 1.0, out=y)
         sizes = (float(y.max(initial=0.0)), largest(v))
         return Rounding(sos, equality, np.divide(sos, y, out=per_variable), equality / v, sizes)
 
     def least_allowance(self, point: Point) -> float:
         """The part of `Errors.allowance` that rounding alone would cause."""
-        return float(self.rounding(point).sos @ np.maximum(np.abs(point.y), 1.0))
+        return float(self.rounding(point).sos @ self._sizes_of(point.y))
+
+    def _sizes_of(self, y: Floats) -> Floats:
+        """max(1, |y|), until the next call."""
+        return np.maximum(np.abs(y, out=self._y_sizes), 1.0, out=self._y_sizes)
 
     def start(self, identity: Floats) -> Point:
         """A central point whose blocks have the sizes of their data."""
@@ -178,9 +182,8 @@ class ConicProgram:
         if cost < 0:
             unboundedness = max(largest(slack), largest(left)) * max(1.0, self._cost_size) / -cost
         sos, moment = np.subtract(sdp.c, image, out=image), self.arithmetic.add(slack, 1.0, self.b)
-        equality, (sos_sizes, y_sizes) = sdp.f - left, self._work
-        np.maximum(np.abs(point.y, out=y_sizes), 1.0, out=y_sizes)
-        allowance = float(np.abs(sos, out=sos_sizes) @ y_sizes)
+        equality, sos_sizes = sdp.f - left, np.abs(sos, out=self._sos_sizes)
+        allowance = float(sos_sizes @ self._sizes_of(point.y))
         return Errors(
             sos,
             moment,

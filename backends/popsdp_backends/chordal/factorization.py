@@ -44,8 +44,9 @@ class Factor:
 
     def __init__(self, analysis: Analysis, workers: Workers) -> None:
         self._analysis, self._workers = analysis, workers
-        supernodes, self._cuts = analysis.supernodes, analysis.cuts.tolist()
-        self._count, trunk = len(self._cuts) - 1, self._cuts[-1]
+        supernodes, self._count, trunk = analysis.supernodes, len(analysis.branches), analysis.cuts[-1]
+        self._cuts = [*analysis.cuts.tolist(), len(analysis.signs)]
+        """The bounds of the branches, and then of the trunk."""
         self._trunk_start, self._trunk_node = int(supernodes.offset[trunk]), int(supernodes.first[trunk])
         self.values = aligned_zeros(int(analysis.branches[-1].offset[-1]))
         nodes = len(supernodes.owner)
@@ -65,7 +66,7 @@ class Factor:
         breaks = np.flatnonzero(is_large[1:] | is_large[:-1] | (np.diff(stretch) > 0)) + 1
         self._stretches = [
             list(pairwise(np.unique([start, *breaks[(start < breaks) & (breaks < stop)], stop]).tolist()))
-            for start, stop in pairwise([*self._cuts, len(self._flops)])
+            for start, stop in pairwise(self._cuts)
         ]
         tallest = int(analysis.heights.max())
         workers.reserve(tallest * (min(PANEL, tallest) + 1) + OVERRUN)
@@ -103,26 +104,22 @@ class Factor:
         signs, cuts, trunks = self._analysis.signs, self._cuts, self._vector[self._trunk_node :]
         state = (self._analysis.private_rows, self.values, signs, self._inverses, self._vector)
 
-        def forward(branch: int, scratch: Floats) -> None:
-            _forward(*state, cuts[branch], cuts[branch + 1], scratch)
+        def sweep(first: int, count: int, directions: int, seconds: float) -> None:
+            def work(index: int, scratch: Floats) -> None:
+                _substitute(*state, cuts[first + index], cuts[first + index + 1], directions, scratch)
 
-        def backward(branch: int, scratch: Floats) -> None:
-            _backward(*state, cuts[branch], cuts[branch + 1], scratch)
+            self._workers.each(work, count, seconds)
 
-        def both_ways(_: int, scratch: Floats) -> None:
-            _forward(*state, cuts[-1], len(signs), scratch)
-            _backward(*state, cuts[-1], len(signs), scratch)
-
-        if not cuts[-1]:
-            self._workers.each(both_ways, 1, 0.0)
+        if not self._trunk_node:
+            sweep(self._count, 1, _FORWARD | _BACKWARD, 0.0)
             return
         copies = trunks.reshape(self._count, len(trunks) // self._count)
         copies[1:] = 0.0
-        self._workers.each(forward, self._count, self._pass_seconds)
+        sweep(0, self._count, _FORWARD, self._pass_seconds)
         self._merge(trunks)
-        self._workers.each(both_ways, 1, 0.0)
+        sweep(self._count, 1, _FORWARD | _BACKWARD, 0.0)
         copies[1:] = copies[0]
-        self._workers.each(backward, self._count, self._pass_seconds)
+        sweep(0, self._count, _BACKWARD, self._pass_seconds)
 
     def _merge(self, trunks: Floats) -> None:
         """Move the copies into the trunk itself."""
@@ -134,6 +131,7 @@ class Factor:
 
 
 _DIAGONAL, _BELOW, _UPDATE, _EVERYTHING = 1, 2, 4, 7
+_FORWARD, _BACKWARD = 1, 2
 
 
 @helper
@@ -275,7 +273,7 @@ def _eliminate(
 
 
 @kernel
-def _forward(
+def _substitute(
     supernodes: Supernodes,
     values: Floats,
     signs: Floats,
@@ -283,11 +281,12 @@ def _forward(
     x: Floats,
     start: int,
     stop: int,
+    directions: int,
     scratch: Floats,
 ) -> None:
     """Columns are taken in whole `Lanes`. What lies outside a column meets a spent entry, or a zero."""
     solution, work, chunks = at(x, 0), at(scratch, 0), lanes_at(scratch, 0)
-    for s in range(start, stop):
+    for s in range(start, stop if directions & _FORWARD else start):
         first, width, height, rows, panel = _shape(supernodes, values, s)
         own, inverse, end = at(x, first), at(inverses, first), (height + LANES - 1) // LANES
         chunks[end - 1] = spread(0.0)
@@ -300,21 +299,7 @@ def _forward(
                 chunks[k] -= value * column[k]
         for i in range(width, height):
             solution[rows[i]] = work[i]
-
-
-@kernel
-def _backward(
-    supernodes: Supernodes,
-    values: Floats,
-    signs: Floats,
-    inverses: Floats,
-    x: Floats,
-    start: int,
-    stop: int,
-    scratch: Floats,
-) -> None:
-    solution, work, chunks = at(x, 0), at(scratch, 0), lanes_at(scratch, 0)
-    for s in range(stop - 1, start - 1, -1):
+    for s in range(stop - 1 if directions & _BACKWARD else -1, start - 1, -1):
         first, width, height, rows, panel = _shape(supernodes, values, s)
         own, inverse, end = at(x, first), at(inverses, first), (height + LANES - 1) // LANES
         for k in range(end):

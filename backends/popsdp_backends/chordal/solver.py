@@ -109,7 +109,7 @@ def _analyse(sdp: SDP, workers: Workers) -> AugmentedLayout:
 
 
 def _correctors(sdp: SDP, factor_entries: int, factorizing_seconds: float) -> int:
-    """Two save a quarter of the iterations, which repays them. A third pays only if factorizing dominates."""
+    """Two save a fifth of the iterations, which repays them. A third pays only if factorizing dominates."""
     seconds = 2e-4 + 1.5e-9 * factor_entries + cone_seconds(sdp) / 4 + 3e-8 * float(sdp.packed_offsets[-1])
     return 3 if factorizing_seconds > 18 * seconds else 2
 

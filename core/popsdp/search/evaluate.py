@@ -208,12 +208,12 @@ class _Step:
         # Scaling the objective down by a large factor scales the solver's error up by it.
         accurate = SEARCH.objective_error * self.compiled.presolved.objective_weight
         accurate = min(max(accurate, SEARCH.finest_tolerance), SEARCH.solver_error)
-        proving = 2 * SEARCH.entry_work * len(sdp.entries.value)
+        reserved = 2 * SEARCH.entry_work * len(sdp.entries.value)
         if options.refine and not self.incumbent.points and limits.remaining < np.inf:
-            proving += SEARCH.first_points_share * limits.remaining
+            reserved += SEARCH.first_points_share * limits.remaining
         settings = SolverSettings(
             tolerance=options.tolerance or tolerance or node.tolerance or accurate,
-            time_limit=max(limits.remaining - proving, limits.remaining / 2, 1e-3),
+            time_limit=max(limits.remaining - reserved, limits.remaining / 2, 1e-3),
             threads=options.threads,
             verbose=options.verbose,
             options=options.backend_options or {},
