@@ -31,14 +31,14 @@ def serve() -> None:
         pickle.dump((kind, content), channel, pickle.HIGHEST_PROTOCOL)
         channel.flush()
 
-    jobs: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
+    jobs: queue.Queue[tuple[Any, ...]] = queue.Queue()
     stop = threading.Event()
     threading.Thread(target=_listen, args=(jobs, stop), daemon=True).start()
     while True:
         send(*_answer(jobs.get(), stop, send))
 
 
-def _listen(jobs: queue.SimpleQueue[tuple[Any, ...]], stop: threading.Event) -> None:
+def _listen(jobs: queue.Queue[tuple[Any, ...]], stop: threading.Event) -> None:
     """A child that has been told to stop gets no further job, so the event is never cleared."""
     try:
         while True:

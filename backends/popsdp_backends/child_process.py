@@ -56,9 +56,9 @@ class _Child:
             os.close(watched)
         self.threads = threads
         self.verbose = False
-        self.messages: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        self.messages: queue.Queue[tuple[str, Any]] = queue.Queue()
         self.last_lines: deque[str] = deque(maxlen=2)
-        self._outgoing: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
+        self._outgoing: queue.Queue[bytes | None] = queue.Queue()
         pumps = (self._write, self._listen, self._log)
         self._pumps = [threading.Thread(target=pump, daemon=True) for pump in pumps]
         for pump in self._pumps:

@@ -3,7 +3,8 @@ import json
 import multiprocessing
 import socket
 import threading
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
 
@@ -11,6 +12,7 @@ import popsdp as ps
 from deadly_name import DeadlyName
 from popsdp.api.workers import WorkerPool
 from popsdp.cli import main
+from slow_handler import WAIT_SECONDS, slow_handler
 
 x = ps.variable("x")
 
@@ -185,3 +187,22 @@ def test_a_lost_scheduler_ends_the_batch_and_names_what_was_not_solved(monkeypat
 
 def test_a_dead_dask_worker_fails_only_its_problem(client):
     assert type(assert_only_the_deadly_problem_fails(client.get_executor(), 4)).__name__ == "KilledWorker"
+
+
+def test_a_lost_scheduler_is_noticed_after_a_slow_signal_handler(monkeypatch):
+    monkeypatch.setattr("popsdp.api.batch._POLL_SECONDS", WAIT_SECONDS)
+    future = Future()
+    rescue = threading.Timer(30, future.set_result, ["the wait never ended"])
+
+    class Silent(Executor):
+        _client = SimpleNamespace(status="running")
+
+        def submit(self, *_, **__):
+            timer.start()
+            rescue.start()
+            return future
+
+    with slow_handler(lambda: setattr(Silent._client, "status", "closed")) as timer:
+        (item,) = ps.solve_many([parabola(0)], Silent())
+    rescue.cancel()
+    assert "connection to the Dask scheduler was lost" in str(item.error)

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import threading
 import time
 
 import psutil
@@ -12,6 +13,7 @@ from popsdp.plugins import SolverSettings
 from popsdp.sdp import SDPStatus
 from popsdp_backends.child_process import solve_in_child
 from sdp_bank import SMALL_OPTIMUM, needs_backend, small_sdp
+from slow_handler import WAIT_SECONDS, slow_handler
 
 
 def run(solver, **settings):
@@ -47,6 +49,14 @@ def test_ctrl_c_kills_a_busy_child():
     with pytest.raises(KeyboardInterrupt) as caught:
         run(solvers.hangs, progress=interrupt)
     assert not caught.value.args[0].is_running()
+
+
+def test_a_stop_set_by_a_slow_signal_handler_is_seen(monkeypatch):
+    monkeypatch.setattr("popsdp_backends.child_process.POLL_SECONDS", WAIT_SECONDS)
+    stop = threading.Event()
+    with slow_handler(stop.set) as timer:
+        found = run(solvers.hangs, progress=lambda _: timer.start(), stop=stop.is_set)
+    assert found.status is SDPStatus.LIMIT
 
 
 def test_an_unguarded_script_and_its_daemon_worker(tmp_path, fixtures):

@@ -11,7 +11,7 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future,
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
-from queue import Empty, SimpleQueue
+from queue import Empty, Queue
 from typing import Any, Generic, TypeVar, Unpack
 from uuid import uuid4
 
@@ -155,7 +155,7 @@ def _dispatch(
     threads = max(1, available_cores() // workers) if workers else 1
     ahead = _AHEAD_PER_WORKER * workers if workers else _AHEAD_ON_A_CLUSTER
     running: dict[Future[Result | Exception], _Job[Source]] = {}
-    done: SimpleQueue[Future[Result | Exception]] = SimpleQueue()
+    done: Queue[Future[Result | Exception]] = Queue()
     is_broken = False
     try:
         while True:

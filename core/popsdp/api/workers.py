@@ -114,7 +114,7 @@ def serve() -> None:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a solver prints must not end up in a reply
-    tasks: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    tasks: queue.Queue[bytes] = queue.Queue()
 
     def listen() -> None:
         try:
