@@ -2,11 +2,14 @@
 
 Each constraint is written c(u) = p - n with p, n > 0, and the method minimizes the merit
 
-    f(u) + penalty (sum of all n + sum of the equalities' p) - barrier sum log(p, n, distances to bounds)
+    f(u) + sum penalty (n, plus p for an equality) - barrier sum log(p, n, distances to bounds)
 
 as the barrier falls. The best p and n have a closed form. Every u in the box is allowed and multipliers stay
-below the penalty, so infeasible starts and dependent constraints need no special care. A step costs one
+below the penalties, so infeasible starts and dependent constraints need no special care. A step costs one
 sparse factorization, which is what lets it work at sizes where SciPy's own constrained methods do not.
+
+Each constraint has its own penalty, which follows its multiplier both up and down. One that is far too large
+allows only tiny steps along a curved constraint.
 """
 
 from collections import deque
@@ -14,12 +17,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popsdp.arrays import Floats
+from popsdp.arrays import Bools, Floats
 from popsdp.primal.kkt import NewtonSystem, Solver
 from popsdp.primal.scaled import ScaledProgram
 
-_FIRST_PENALTY = 10.0
-_LAST_PENALTY = 1e9
+_LEAST_PENALTY, _LARGEST_PENALTY = 10.0, 1e9
 _RIDGE = 1e-11
 # A run stopped halfway is wasted, so a few steps may overrun the allowance, or more if they are quick.
 _SURE_STEPS, _QUICK_STEPS, _GRACE_WORK = 15, 120, 1.0
@@ -76,7 +78,7 @@ class _Method:
         self.multipliers = np.where(is_equality, 0.0, -barrier / slacks)
         if (is_equality & (program.weights[1:] > 0)).any():
             self._estimate_multipliers(gaps, slacks)
-        self.penalty = max(_FIRST_PENALTY, 4 * float(np.abs(self.multipliers).max(initial=0)))
+        self.penalty = self._ample_penalty()
         self.part_duals = self.penalty * self.is_penalized - _SIGNS * self.multipliers
         self._begin_subproblem(u, gaps)
         self.ceiling = max(2 * self.at.infeasibility, 1.0)
@@ -103,7 +105,8 @@ class _Method:
         half = np.abs(rows) / 2
         parts = least + least**2 / (np.hypot(half, least) + half) + np.maximum(_SIGNS * rows, 0)
         logarithms = np.log(gaps).sum() + np.log(parts / least).sum()
-        merit = values[0] + self.penalty * (parts * self.is_penalized).sum() - self.barrier * logarithms
+        penalized = (parts * self.is_penalized).sum(axis=0)
+        merit = values[0] + self.penalty @ penalized - self.barrier * logarithms
         infeasibility = np.abs(self.program.shortfalls(values)).max(initial=0)
         return _Iterate(u, gaps, values, parts, float(merit), float(infeasibility))
 
@@ -112,12 +115,20 @@ class _Method:
         stationarity: Floats = gradient - gap_duals[0] + gap_duals[1]
         return stationarity
 
-    def _raise_penalty(self) -> None:
-        if self.penalty >= _LAST_PENALTY:
+    def _ample_penalty(self) -> Floats:
+        return np.maximum(_LEAST_PENALTY, 4 * np.abs(self.multipliers))
+
+    def _raise_penalty(self, is_too_low: Bools) -> None:
+        """The other rows gain room too, or a chain of them would be raised one at a time."""
+        if (self.penalty[is_too_low] >= _LARGEST_PENALTY).any():
             self.stalls = _MOST_STALLS
             return
-        self.part_duals = self.part_duals + 9 * self.penalty * self.is_penalized
-        self.penalty *= 10
+        raised = np.where(is_too_low, 10 * self.penalty, self.penalty)
+        self._set_penalty(np.maximum(raised, 10 * np.abs(self.multipliers)))
+
+    def _set_penalty(self, penalty: Floats) -> None:
+        self.part_duals = self.part_duals + (penalty - self.penalty) * self.is_penalized
+        self.penalty = penalty
         self._begin_subproblem(self.at.u, self.at.gaps)
 
     def has_converged(self) -> bool:
@@ -132,14 +143,14 @@ class _Method:
             error = max(dual, gaps.max(), parts.max(initial=0))
             if not (error <= 10 * size * self.barrier or self.idle_steps >= 2):
                 return False
-            is_saturated = (self.part_duals[self.is_penalized] < 0.2 * self.penalty).any()
-            if is_saturated and at.infeasibility > _RIDGE:
-                self._raise_penalty()
+            is_saturated = ((self.part_duals < 0.2 * self.penalty) & self.is_penalized).any(axis=0)
+            if is_saturated.any() and at.infeasibility > _RIDGE:
+                self._raise_penalty(is_saturated)
                 return False
             if self.barrier <= self.last_barrier:
                 return True
             self.barrier = max(self.last_barrier, min(0.2 * self.barrier, self.barrier**1.5))
-            self._begin_subproblem(at.u, at.gaps)
+            self._set_penalty(np.minimum(self.penalty, self._ample_penalty()))
 
     def _factor(self) -> Solver | None:
         """Factor the Newton system, shifting the Hessian until the step is one of descent."""
@@ -168,10 +179,10 @@ class _Method:
         if not np.isfinite(slope):
             return False
         binding = at.parts[0] < 1e-6
-        noise = self.noise[0] + 1e-15 * abs(at.merit) + self.penalty * self.noise[1:] @ binding
+        noise = self.noise[0] + 1e-15 * abs(at.merit) + (self.penalty * self.noise[1:]) @ binding
         trial, length = self._search(solve, move, slopes, slope, noise)
         if trial.infeasibility > self.ceiling:
-            self._raise_penalty()
+            self._raise_penalty(np.abs(self.program.shortfalls(trial.values)) > 0.1 * self.ceiling)
             return True
         self.idle_steps = self.idle_steps + 1 if -slope <= noise + 1e-3 * barrier**1.5 else 0
         self.stalls = self.stalls + 1 if length < 1e-6 else 0
