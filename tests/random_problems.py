@@ -58,3 +58,18 @@ def relaxed_value(problem, **options):
         return -np.inf
     assert abs(solution.moment_objective - solution.sos_objective) < 1e-4, solution
     return relaxation.objective_scale * solution.moment_objective
+
+
+def swing_up(steps, start=0.2):
+    """A pendulum whose angle and rate are points on circles, tied by many curved equalities."""
+    c, s, dc, ds = (ps.variables(name, steps + 1, lower=-1, upper=1) for name in ("c", "s", "dc", "ds"))
+    torque = ps.variables("torque", steps, lower=-1, upper=1)
+    constraints = [
+        *(c[0] == np.cos(start), s[0] == np.sin(start), dc[0] == 1, ds[0] == 0, dc >= 0.5),
+        c[1:] == c[:-1] * dc[:-1] - s[:-1] * ds[:-1],
+        s[1:] == s[:-1] * dc[:-1] + c[:-1] * ds[:-1],
+        ds[1:] == ds[:-1] + 0.06 * torque - 0.1 * s[1:],
+        c[1:] ** 2 + s[1:] ** 2 == 1,
+        dc[1:] ** 2 + ds[1:] ** 2 == 1,
+    ]
+    return ps.minimize(np.sum(c - dc) + torque @ torque / 2, constraints)

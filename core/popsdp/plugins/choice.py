@@ -8,7 +8,11 @@ from popsdp.plugins.backend import Backend, Estimate
 from popsdp.plugins.registry import AUTO, find, provided, unavailable_reason
 from popsdp.plugins.workspace import Workspace
 from popsdp.sdp import SDP
+from popsdp.sdp.elimination import Eliminated
 from popsdp.sdp.exchange import Exchanged
+
+# Equalities are eliminated only from an SDP of this many seconds, and only if that leaves this share of them.
+_WORTH_ELIMINATING, _ELIMINATED_SHARE = 0.12, 0.9
 
 
 def find_backend(name: str) -> Backend:
@@ -36,19 +40,38 @@ def forecast(sdp: SDP, backend: str, workspace: Workspace | None = None) -> Esti
     workspace = workspace or Workspace()
     if backend != AUTO:
         return workspace.kept_for(sdp).estimate(find_backend(backend), sdp)
-    if exchanged := exchange_if_smaller(sdp, workspace):
-        sdp = exchanged.sdp
+    if smaller := smaller_form(sdp, workspace):
+        sdp = smaller.sdp
+    return _best_estimate(sdp, workspace)
+
+
+def _best_estimate(sdp: SDP, workspace: Workspace) -> Estimate:
     if ranked := rank_backends(sdp, workspace):
         return ranked[0][1]
     needs = (estimate.memory for _, estimate in _candidates(sdp, workspace))
     return Estimate(math.inf, min(needs, default=math.inf))
 
 
-def exchange_if_smaller(sdp: SDP, workspace: Workspace) -> Exchanged | None:
+def smaller_form(sdp: SDP, workspace: Workspace) -> Exchanged | Eliminated | None:
+    """An SDP with the same solutions that ``"auto"`` expects to solve sooner."""
     kept = workspace.kept_for(sdp)
     if kept.is_exchanged is None:
         kept.is_exchanged = Exchanged.is_smaller(sdp)
-    return Exchanged.if_possible(sdp) if kept.is_exchanged else None
+    if kept.is_exchanged:
+        return Exchanged.if_possible(sdp)
+    if kept.eliminated is None or kept.eliminated[0] is not sdp:
+        kept.eliminated = sdp, _eliminated_if_quicker(sdp, workspace)
+    return kept.eliminated[1]
+
+
+def _eliminated_if_quicker(sdp: SDP, workspace: Workspace) -> Eliminated | None:
+    if not Eliminated.may_be_smaller(sdp):
+        return None
+    seconds = _best_estimate(sdp, workspace).seconds
+    if seconds < _WORTH_ELIMINATING or (eliminated := Eliminated.if_possible(sdp)) is None:
+        return None
+    is_quicker = _best_estimate(eliminated.sdp, workspace).seconds < _ELIMINATED_SHARE * seconds
+    return eliminated if is_quicker else None
 
 
 def backends_to_try(sdp: SDP, name: str, workspace: Workspace) -> list[tuple[Backend, Estimate | None]]:

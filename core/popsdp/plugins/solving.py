@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from popsdp.errors import BackendError, OptionError, PopsdpError, TooLargeError
 from popsdp.plugins.backend import Backend, SolverSettings
-from popsdp.plugins.choice import backends_to_try, exchange_if_smaller, require_backend
+from popsdp.plugins.choice import backends_to_try, require_backend, smaller_form
 from popsdp.plugins.registry import AUTO
 from popsdp.plugins.workspace import Kept, Workspace
 from popsdp.sdp import SDP, SDPSolution, SDPStatus
@@ -60,7 +60,7 @@ def run_backend(
     """`solve_sdp` with its settings in one value. Unless the status is LIMIT, the clock decided nothing.
 
     A ``workspace`` saves what depends on the pattern alone, and changes no answer. ``start`` is a hint for
-    the first backend; it is dropped if its pattern is another, or if the sides are exchanged.
+    the first backend; it is dropped if its pattern is another, or if the SDP is solved in a smaller form.
     """
     began = time.monotonic()
     deadline = began + (math.inf if settings.time_limit is None else settings.time_limit)
@@ -70,9 +70,9 @@ def run_backend(
     if start is not None and not start.sdp._pattern.matches(sdp._pattern):
         start = None
     workspace = workspace or Workspace()
-    if backend == AUTO and (exchanged := exchange_if_smaller(sdp, workspace)):
-        answer = _best_answer(exchanged.sdp, backend, settings, deadline, workspace, None)
-        solution = check_status(exchanged.restore(answer), settings.tolerance)[0]
+    if backend == AUTO and (smaller := smaller_form(sdp, workspace)):
+        answer = _best_answer(smaller.sdp, backend, settings, deadline, workspace, None)
+        solution = check_status(smaller.restore(answer), settings.tolerance)[0]
     elif len(sdp.c):
         solution = _best_answer(sdp, backend, settings, deadline, workspace, start)
     else:

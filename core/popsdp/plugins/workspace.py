@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from popsdp.plugins.backend import Backend, Estimate, PreparedSolver
 from popsdp.sdp import SDP
+from popsdp.sdp.elimination import Eliminated
 from popsdp.sdp.pattern import Pattern
 
 _PATTERNS = 4  # a search alternates between a few relaxations, and each may hold a large symbolic factor
@@ -18,6 +19,8 @@ class Kept:
 
     pattern: Pattern
     is_exchanged: bool | None = None
+    eliminated: tuple[SDP, Eliminated | None] | None = None
+    """Pivots depend on values too, so this serves only the very SDP that it names."""
     _estimates: dict[int, tuple[Backend, Estimate | None]] = field(default_factory=dict)
     _solvers: dict[int, tuple[Backend, PreparedSolver | None]] = field(default_factory=dict)
 

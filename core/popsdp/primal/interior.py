@@ -116,7 +116,8 @@ class _Method:
         return stationarity
 
     def _ample_penalty(self) -> Floats:
-        return np.maximum(_LEAST_PENALTY, 4 * np.abs(self.multipliers))
+        penalty: Floats = np.maximum(_LEAST_PENALTY, 4 * np.abs(self.multipliers))
+        return penalty
 
     def _raise_penalty(self, is_too_low: Bools) -> None:
         """The other rows gain room too, or a chain of them would be raised one at a time."""
