@@ -6,6 +6,12 @@ import pytest
 import popsdp as ps
 from measures import moments_of, search
 from popsdp import families
+from popsdp.options import Options
+from popsdp.primal.local import LocalSolver
+from popsdp.primal.program import Program
+from popsdp.search.instance import Instance
+from popsdp.work import Meter
+from random_problems import swing_up
 
 pytestmark = pytest.mark.filterwarnings("error")
 x, y = ps.variables("x", 2)
@@ -64,3 +70,20 @@ def test_multistart_reaches_published_values(corpus, name):
     rows = csv.DictReader((corpus / "reference.csv").read_text().splitlines())
     value = next(float(row["best_known"]) for row in rows if row["file"] == name)
     assert_reaches(ps.read(corpus / name), value, 1e-5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_huge_multiplier_does_not_make_a_whole_trajectory_crawl(seed):
+    """The first state is fixed, so the first constraints are dependent. The start pumps energy in."""
+    turns, rates, torques = [np.exp(0.2j)], [1 + 0j], []
+    for _ in range(20):
+        torques.append(1.0 if rates[-1].imag > 0 else -1.0)
+        turns.append(turns[-1] * rates[-1])
+        rates.append(np.exp(1j * np.arcsin(rates[-1].imag + 0.06 * torques[-1] - 0.1 * turns[-1].imag)))
+    start = np.concatenate([np.real(turns), np.imag(turns), np.real(rates), np.imag(rates), torques])
+    start += 0.05 * np.random.default_rng(seed).normal(size=len(start))
+    instance = Instance.of(swing_up(20), Options())
+    problem, box = instance.problem, (instance.box.lower, instance.box.upper)
+    solver = LocalSolver(Program(problem.size, problem.objective, problem.constraints), Meter(np.inf))
+    descent = solver.descend(instance.frame.to_framed(start), box, "interior")
+    assert (descent.is_feasible, descent.has_converged) == (True, True)
