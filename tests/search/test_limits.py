@@ -54,6 +54,13 @@ def test_entangled_equalities_are_refused_from_a_part_of_them(monkeypatch):
     assert len(compiled(problem, SizeLimit(60), order=1, sparsity="dense").sdp.f) > 1000
 
 
+def test_a_chain_of_equalities_is_not_refused_for_the_steep_growth_of_its_first_rows():
+    stated = families.bilinear_control(12)
+    rows = np.reshape([constraint.polynomial for constraint in stated.constraints], (-1, 4))
+    steps = [constraint for first, *others in rows for constraint in (first == 0, np.array(others) == first)]
+    assert len(compiled(ps.minimize(stated.objective, steps), SizeLimit(25), order=2).sdp.f) > 5000
+
+
 def test_an_ordering_can_be_stopped():
     ring, steps = np.arange(50), []
     graph = neighbours_of(ring, np.roll(ring, 1), 50)

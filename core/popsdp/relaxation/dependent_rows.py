@@ -12,6 +12,8 @@ _SHIFT = 1e-14
 _DEPENDENT = 1e-10
 _DOUBTFUL = 1e-2
 _PEELING_ROUNDS = 30
+_DENSE_GROWTH = 8.0
+"""Of the flops, when the rows double."""
 
 
 def independent_rows(rows: sparse.csr_array, limit: SizeLimit) -> Bools:
@@ -62,10 +64,11 @@ def _refuse_if_too_slow(gram: sparse.csr_array, limit: SizeLimit) -> None:
     for halvings in (3, 2, 1) if count**3 / 3 > limit.flops else ():
         part = slice(count >> halvings)
         flops = _factored(gram[part, part], _SHIFT, limit)[1]
-        expected = flops * (flops / earlier) ** halvings if earlier else np.nan
-        if expected > limit.flops:
+        growth = flops / earlier if earlier else np.nan
+        # The first rows of a chain may grow faster than a dense matrix does, but that cannot last.
+        if flops * max(growth, min(growth, _DENSE_GROWTH) ** halvings) > limit.flops:
             raise TooSlowError(f"{count:,} entangled equalities would take far longer than the time limit")
-        if expected < RELAXATION.safe_share * limit.flops:
+        if flops * growth**halvings < RELAXATION.safe_share * limit.flops:
             return
         earlier = flops
 
