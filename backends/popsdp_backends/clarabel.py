@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from popsdp.blas import blas_threads
 from popsdp.errors import OptionError
 from popsdp.plugins import Backend, Estimate, Iteration, PreparedSolver, SolverSettings, hookimpl
 from popsdp.sdp import SDP, SDPSolution, SDPStatus, Triangle
-from popsdp_backends.blas import blas_threads
 from popsdp_backends.child_process import solve_in_child
 from popsdp_backends.cone_form import ConeForm
 from popsdp_backends.decomposition import decomposed_orders

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
+from popsdp.blas import blas_threads
 from popsdp.plugins import PreparedSolver, SolverSettings
 from popsdp.sdp import SDP, SDPSolution
-from popsdp_backends.blas import blas_threads
 from popsdp_backends.chordal.options import Options
 from popsdp_backends.limits import Limits, supervised
 

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from popsdp.arrays import Floats
-from popsdp_backends.blas import blas_threads
+from popsdp.blas import blas_threads
 from popsdp_backends.limits import Limits
 
 Result = TypeVar("Result")

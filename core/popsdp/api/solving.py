@@ -11,6 +11,7 @@ import numpy as np
 
 from popsdp.api.workers import WorkerPool
 from popsdp.arrays import Floats
+from popsdp.blas import blas_threads
 from popsdp.errors import ModelError, OptionError
 from popsdp.machine import available_cores
 from popsdp.model.complexes import in_real_parts
@@ -140,7 +141,7 @@ def check_problem(problem: object) -> None:
 @contextmanager
 def limits_for(options: Options, *, is_automatic: bool = False) -> Iterator[Limits]:
     seconds = options.time_limit or (SEARCH.default_seconds if is_automatic else None)
-    with catching_interrupt() as interrupt:
+    with catching_interrupt() as interrupt, blas_threads(1):
         yield Limits.after(seconds, interrupt=interrupt, progress=options.progress)
 
 

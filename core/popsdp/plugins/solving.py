@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from popsdp.blas import usual_blas_threads
 from popsdp.errors import BackendError, OptionError, PopsdpError, TooLargeError
 from popsdp.plugins.backend import Backend, SolverSettings
 from popsdp.plugins.choice import backends_to_try, require_backend, smaller_form
@@ -142,7 +143,8 @@ def _call(
         return SDPSolution.zeros(sdp, SDPStatus.LIMIT)
     solver = kept.solver(backend, sdp)
     try:
-        return backend.solve(sdp, settings) if solver is None else solver.solve(sdp, settings, start)
+        with usual_blas_threads():
+            return backend.solve(sdp, settings) if solver is None else solver.solve(sdp, settings, start)
     except BaseException:
         kept.drop_solver(backend)
         raise

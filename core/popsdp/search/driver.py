@@ -6,7 +6,6 @@ from dataclasses import replace
 from itertools import chain
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from popsdp.arrays import Floats
 from popsdp.certify.dual_bound import DualBound
@@ -179,7 +178,7 @@ def _branch(
     """The tree's new evaluation takes the place of its last, and so does its step."""
     stopwatch = Stopwatch()
     incumbent = replace(state.conclusion.incumbent, moments=state.conclusion.source.moments)
-    with stopwatch.timing("solve"), threadpool_limits(1):
+    with stopwatch.timing("solve"):
         found = tree.advance(incumbent, work)
     earlier = tuple(evaluation for evaluation in state.evaluations if evaluation is not latest)
     state = replace(state, evaluations=earlier, nodes=max(state.nodes, tree.nodes))

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from popsdp.blas import blas_threads
 from popsdp.certify.even_powers import bound_by_even_powers, constant_apart
 from popsdp.certify.lattice import Lattice
 from popsdp.certify.proof import Proof
@@ -25,7 +24,6 @@ from popsdp.primal.assessment import Feasibility
 from popsdp.primal.domains import Domains
 from popsdp.primal.lifted_assessment import feasibility_of
 from popsdp.primal.pool import Pool
-from popsdp.search.settings import SEARCH
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +42,7 @@ class Instance:
     @classmethod
     def of(cls, model: Problem, options: Options, *, is_automatic: bool = False) -> Instance:
         # BLAS shares a long dot product among threads, which then spin for longer than all of presolve takes.
-        with threadpool_limits(1) if model.tabular.size >= SEARCH.threaded_vectors else nullcontext():
+        with blas_threads(1):
             frame, box = choose_frame(model.tabular, options, has_cutoff=is_automatic)
         return cls(model, frame, box, options, is_automatic)
 

@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from threadpoolctl import threadpool_limits
 
 from popsdp.arrays import Floats
 from popsdp.certify.dual_bound import DualBound
@@ -72,7 +71,7 @@ class _Certifier:
     @np.errstate(all="ignore")
     def run(self, start: Floats | None, climbs: bool) -> State:
         stopwatch = Stopwatch()
-        with stopwatch.timing("solve"), threadpool_limits(1):
+        with stopwatch.timing("solve"):
             if climbs:
                 self._climb(start)
             else:

@@ -155,8 +155,6 @@ class SearchSettings:
     at_infinity: float = 0.1
     """A leading form under that share of its coefficients has a zero, if 1 / distance is under this."""
 
-    threaded_vectors: int = 2000
-    """With fewer variables, presolve's vectors are too short for BLAS to start its threads."""
     compile_work: float = 0.01
     entry_work: float = 1e-6
     template_tolerance: float = 1e-7

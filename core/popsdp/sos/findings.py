@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from popsdp.arrays import Floats, Objects
+from popsdp.blas import blas_threads
 from popsdp.checker.sos.statement import Statement, ratio_text
 from popsdp.errors import BackendError, TooLargeError
 from popsdp.model.rationals import nearest_double
@@ -125,6 +126,7 @@ def _other_attempts(
                 break
 
 
+@blas_threads(1)
 def conclude(
     compiled: Compiled, solver: Solver, answer: Answer | None = None, *, refutes: bool = True
 ) -> Finding:

@@ -12,8 +12,7 @@ from functools import lru_cache, partial
 from itertools import islice
 from uuid import uuid4
 
-from threadpoolctl import threadpool_limits
-
+from popsdp.blas import blas_threads
 from popsdp.search.limits import Budget
 from popsdp.search.tree.exploration import Exploration, Job, explore
 from popsdp.search.tree.nodes import Template
@@ -108,5 +107,5 @@ def _unpickled(template: bytes) -> Template:
 
 def _explore(template: bytes, job: Job, budget: Budget, _: str) -> Exploration:
     loaded = _unpickled(template)
-    with threadpool_limits(1):
+    with blas_threads(1):
         return explore(loaded, job, budget)
