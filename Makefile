@@ -17,7 +17,7 @@ test: $(VENV)/.test
 test-lowest: $(LOWEST)/.test
 	OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest -n 2 \
 		tests/backends tests/cli tests/sdp tests/test_pictures.py tests/api/test_batch.py \
-		tests/model/test_sympy_bridge.py -k "not sdplib and not papers_families"
+		tests/model/test_sympy_bridge.py tests/search/test_tree.py -k "not sdplib and not papers_families"
 
 test-installed:
 	PYTHON=$(PYTHON) .ci/installed

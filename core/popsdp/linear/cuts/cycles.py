@@ -36,10 +36,10 @@ class OddCycles(Family):
             np.where(second < 0, count - 1, np.searchsorted(variables, second)),
         )
         lengths = np.concatenate([*[(1 - correlation) / 2] * 2, *[(1 + correlation) / 2] * 2]) + _EDGE_PRICE
-        ends = np.concatenate([u, u + count, u, u + count]), np.concatenate([v, v + count, v + count, v])
-        graph = sparse.csr_array(
-            (lengths[lengths < 1], (ends[0][lengths < 1], ends[1][lengths < 1])), shape=(2 * count, 2 * count)
-        )
+        # The shortest paths of an older SciPy take only 32-bit indices.
+        ends = np.block([[u, u + count, u, u + count], [v, v + count, v + count, v]]).astype(np.int32)
+        is_short = lengths < 1
+        graph = sparse.csr_array((lengths[is_short], tuple(ends[:, is_short])), shape=(2 * count, 2 * count))
         sources = at.random.permutation(count)[: min(LINEAR.most_cycle_sources, 2 + 5_000_000 // graph.nnz)]
         distances, before = csgraph.dijkstra(graph, False, sources, True, limit=1.0)
         at.meter.spend(2 * LINEAR.call_work + 0.3 * LINEAR.entry_work * len(sources) * graph.nnz)
