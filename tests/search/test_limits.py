@@ -42,16 +42,17 @@ def test_the_memory_limit_is_kept_before_anything_is_built(monkeypatch):
 
 
 def test_entangled_equalities_are_refused_from_a_part_of_them(monkeypatch):
-    group = ps.variables("group", (30, 3), domain="binary")
-    problem = ps.minimize(np.sum(group[:-1] * group[1:]), [group.sum(axis=1) == 1])
+    x, weights = ps.variables("x", 10), np.random.default_rng(0).uniform(1, 2, (5, 10))
+    problem = ps.minimize(np.sum(x**4), [weights @ x == 1])
+    options = {"order": 2, "reduce_equalities": False, "reduce_basis": False}
     sizes, factor = [], dependent_rows.splu
     monkeypatch.setattr(
         dependent_rows, "splu", lambda m, *a, **k: sizes.append(m.shape[0]) or factor(m, *a, **k)
     )
-    with pytest.raises(TooSlowError, match="2,730 entangled equalities"):
-        compiled(problem, SizeLimit(0.1), order=1, sparsity="dense")
-    assert max(sizes) <= 2730 // 2
-    assert len(compiled(problem, SizeLimit(60), order=1, sparsity="dense").sdp.f) > 1000
+    with pytest.raises(TooSlowError, match="entangled equalities"):
+        compiled(problem, SizeLimit(1), **options)
+    assert 0 < max(sizes) <= 1430 // 2
+    assert len(compiled(problem, SizeLimit(60), **options).sdp.f) == 1001 - 126
 
 
 def test_a_chain_of_equalities_is_not_refused_for_the_steep_growth_of_its_first_rows():

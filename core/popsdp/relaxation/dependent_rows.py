@@ -7,6 +7,7 @@ from scipy.sparse.linalg import splu
 from popsdp.arrays import Bools, Floats, Ints, any_by, owners_of, sum_by
 from popsdp.relaxation.settings import RELAXATION
 from popsdp.relaxation.size import SizeLimit, TooSlowError
+from popsdp.sdp.pivoting import independent_pivots, product, row_sizes, solved_for
 
 _SHIFT = 1e-14
 _DEPENDENT = 1e-10
@@ -14,19 +15,27 @@ _DOUBTFUL = 1e-2
 _PEELING_ROUNDS = 30
 _DENSE_GROWTH = 8.0
 """Of the flops, when the rows double."""
+_FEW_ROWS, _MOST_FILL, _POOR_ROUND = 1000, 600, 0.01
+"""Elimination ends with so few rows left, or when pivots of at most that fill remove less than this share."""
+_LEAST_PIVOT = 1e-3
 
 
 def independent_rows(rows: sparse.csr_array, limit: SizeLimit) -> Bools:
     """A largest independent subset. The constant is a column, so a contradiction is never dropped.
 
-    The pivots of a Cholesky factorization of R R' are the squared distances of each row from the span of
-    the earlier ones. A tiny shift lets it pass through the zeros.
+    Gaussian elimination settles the rows that it can with little fill. For the rest, the pivots of a Cholesky
+    factorization of R R' are the squared distances of each row from the span of the earlier ones. A tiny
+    shift lets it pass through the zeros.
     """
     kept: Bools = np.diff(rows.indptr) > 0
     core = _core(rows, np.flatnonzero(kept))
+    if not len(core):
+        return kept
+    unit = rows[core]
+    unit.data /= np.repeat(row_sizes(unit), np.diff(unit.indptr))
+    cancelled, left, unit = _eliminated(unit, limit)
+    kept[core[cancelled]], core = False, core[left]
     if len(core):
-        unit = rows[core]
-        unit.data /= np.repeat(np.maximum.reduceat(np.abs(unit.data), unit.indptr[:-1]), np.diff(unit.indptr))
         unit = sparse.diags_array(1 / np.sqrt(unit.power(2).sum(axis=1))) @ unit
         gram = unit @ unit.T
         _refuse_if_too_slow(gram, limit)
@@ -36,6 +45,27 @@ def independent_rows(rows: sparse.csr_array, limit: SizeLimit) -> Bools:
             # A row that is a large multiple of earlier ones has a larger pivot, but it grows with the shift.
             kept[core] &= _pivots(gram, 30 * _SHIFT, limit) < 3 * pivots
     return kept
+
+
+def _eliminated(rows: sparse.csr_array, limit: SizeLimit) -> tuple[Bools, Ints, sparse.csr_array]:
+    """Of rows with a largest entry of 1: those that cancel, those still open, and what remains of these."""
+    count, width = rows.shape
+    # Any column may hold a pivot here, so the one that is spared is empty.
+    rows = sparse.csr_array((rows.data, rows.indices, rows.indptr), (count, width + 1))
+    cancelled, left = np.zeros(count, dtype=bool), np.arange(count)
+    while len(left) > _FEW_ROWS:
+        limit.check_time()
+        row, entry = independent_pivots(
+            rows, np.zeros(width + 1), np.full(len(left), _LEAST_PIVOT), _MOST_FILL
+        )
+        if len(row) < _POOR_ROUND * len(left):
+            break
+        others = np.delete(np.arange(len(left)), row)
+        left, rows = left[others], product(rows[others], solved_for(rows, row, entry))
+        cancelled[left] = row_sizes(rows) ** 2 < _DEPENDENT
+        remaining = np.flatnonzero(~cancelled[left])
+        left, rows = left[remaining], rows[remaining]
+    return cancelled, left, rows
 
 
 def binding_rows(rows: sparse.csr_array, is_spare: Bools, is_wanted: Bools, is_protected: Bools) -> Bools:
@@ -61,13 +91,17 @@ def binding_rows(rows: sparse.csr_array, is_spare: Bools, is_wanted: Bools, is_p
 def _refuse_if_too_slow(gram: sparse.csr_array, limit: SizeLimit) -> None:
     """A factorization cannot be stopped, so its work is extrapolated from those of ever larger parts."""
     count, earlier = gram.shape[0], 0.0
+    refusal = TooSlowError(f"{count:,} entangled equalities would take far longer than the time limit")
+    # The factor holds at least the matrix's own triangle.
+    if (gram.nnz / 2) ** 2 / count > limit.flops:
+        raise refusal
     for halvings in (3, 2, 1) if count**3 / 3 > limit.flops else ():
         part = slice(count >> halvings)
         flops = _factored(gram[part, part], _SHIFT, limit)[1]
         growth = flops / earlier if earlier else np.nan
         # The first rows of a chain may grow faster than a dense matrix does, but that cannot last.
         if flops * max(growth, min(growth, _DENSE_GROWTH) ** halvings) > limit.flops:
-            raise TooSlowError(f"{count:,} entangled equalities would take far longer than the time limit")
+            raise refusal
         if flops * growth**halvings < RELAXATION.safe_share * limit.flops:
             return
         earlier = flops

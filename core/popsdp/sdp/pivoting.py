@@ -36,12 +36,12 @@ def choose_pivots(rows: sparse.csr_array, uses: Ints) -> Pivots:
     names, floors = np.arange(count), _LEAST_REMNANT * row_sizes(rows)
     solved, pivots = [names[:0]], [names[:0]]
     for _ in range(_MOST_ROUNDS):
-        row, entry = _independent_pivots(rows, weights, floors[names])
+        row, entry = independent_pivots(rows, weights, floors[names], _MOST_FILL)
         if len(row) <= _POOR_ROUND * count:
             break
         solved.append(names[row])
         pivots.append(rows.indices[entry])
-        step, left = _solved_for(rows, row, entry), np.delete(np.arange(len(names)), row)
+        step, left = solved_for(rows, row, entry), np.delete(np.arange(len(names)), row)
         names, rows = names[left], product(rows[left], step)
         substitution, weights = product(substitution, step), step.astype(bool).T @ weights
     variables = np.concatenate(pivots)
@@ -60,15 +60,17 @@ def row_sizes(rows: sparse.csr_array) -> Floats:
     return max_by(owners_of(np.diff(rows.indptr)), np.abs(rows.data), rows.shape[0])
 
 
-def _independent_pivots(rows: sparse.csr_array, weights: Floats, floors: Floats) -> tuple[Ints, Ints]:
-    """Some rows, and the entry of each one's pivot."""
+def independent_pivots(
+    rows: sparse.csr_array, weights: Floats, floors: Floats, most_fill: int
+) -> tuple[Ints, Ints]:
+    """Some rows, and the entry of each one's pivot, which is no smaller than the row's floor."""
     count, size = rows.shape[0], rows.shape[1] - 1
     entry = np.flatnonzero(rows.indices < size)
     row, variable = owners_of(np.diff(rows.indptr))[entry], rows.indices[entry]
     magnitude, others = np.abs(rows.data[entry]), np.bincount(row, minlength=count)[row] - 1
     fill = (weights[variable] + np.bincount(variable, minlength=size)[variable] - 1) * (others - 1)
     is_sound = magnitude >= np.maximum(_LEAST_PIVOT * max_by(row, magnitude, count), floors)[row]
-    candidates = np.flatnonzero(is_sound & (fill <= _MOST_FILL))
+    candidates = np.flatnonzero(is_sound & (fill <= most_fill))
     candidates = candidates[np.lexsort((-variable[candidates], fill[candidates], row[candidates]))]
     best = candidates[run_starts(row[candidates])]
 
@@ -83,7 +85,7 @@ def _independent_pivots(rows: sparse.csr_array, weights: Floats, floors: Floats)
     return row[best], entry[best]
 
 
-def _solved_for(rows: sparse.csr_array, row: Ints, entry: Ints) -> sparse.csr_array:
+def solved_for(rows: sparse.csr_array, row: Ints, entry: Ints) -> sparse.csr_array:
     """The identity, with each pivot's row replaced by the pivot's value in the other variables."""
     width, monic = rows.shape[1], rows[row]
     monic.data /= np.repeat(rows.data[entry], np.diff(monic.indptr))
