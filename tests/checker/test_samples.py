@@ -53,7 +53,7 @@ def test_the_samples_use_every_feature():
     assert kinds == {"constraint", "above", "below", "lower", "upper", "gap", "binary", "spin"}
     used = {key for key, value in entries if value}
     assert used >= {"fixed", "pivots", "binary", "spin", "vanishing", "multiples", "splits", "diagonal"}
-    assert "rounded_from" in used
+    assert used >= {"rounded_from", "differences"}
     for entry in [
         ("identity", None),
         ("constraint", None),

@@ -127,6 +127,7 @@ def identity_document(terms: Decomposition) -> dict[str, Any]:
     substitution, pivots = presolved.substitution, presolved.substitution.pivots
     basis, row_basis = _monomials(blocks.monomials), _monomials(rows.monomials)
     starts, row_starts = blocks.offsets.tolist(), rows.offsets.tolist()
+    differences = [[d.replaced, d.subtracted, exact_number(d.ratio)] for d in presolved.differences]
     return {
         "objective_weight": presolved.objective_weight if terms.has_objective else 0.0,
         "shift": substitution.shift.tolist(),
@@ -134,6 +135,7 @@ def identity_document(terms: Decomposition) -> dict[str, Any]:
         "fixed": np.flatnonzero(substitution.is_fixed).tolist(),
         "binary": np.flatnonzero(substitution.is_binary).tolist(),
         "spin": np.flatnonzero(substitution.is_spin).tolist(),
+        **({"differences": differences} if differences else {}),
         "pivots": np.column_stack([pivots.constraints, pivots.variables]).tolist(),
         "vanishing": _monomials(presolved.rules.vanishing),
         "squares": [

@@ -19,16 +19,30 @@ from popsdp.checker.polynomials import (
 )
 
 
+def _with_differences(problem: ExactProblem, identity: Field, budget: Budget) -> ExactProblem:
+    """Any combination of two equalities is one too."""
+    stated, constraints = problem.constraints, list(problem.constraints)
+    for difference in identity["differences"].items() if "differences" in identity.value else ():
+        *numbers, ratio = difference.items(3)
+        replaced, subtracted = (number.index(len(stated)) for number in numbers)
+        own, other = stated[replaced], stated[subtracted]
+        difference.require(own.is_equality and other.is_equality, "needs two equalities")
+        budget.spend(len(own.entries[0]))
+        share = multiply({(): -ratio.exact()}, other.entries[0], budget)
+        constraints[replaced] = own._replace(entries=[collect([*own.entries[0].items(), *share.items()])])
+    return problem._replace(constraints=constraints)
+
+
 class Coordinates:
     """A fixed variable keeps its z, the distance from its shift, unless that is surely zero."""
 
     def __init__(self, identity: Field, problem: ExactProblem, box: Box, budget: Budget) -> None:
-        self.problem, self.box, self.budget = problem, box, budget
         self._size = size = len(box.spans)
         self._degree = problem.highest_degree()
         shift = [Fraction(field.double()) for field in identity["shift"].items(size)]
         scale = [Fraction(field.double()) for field in identity["scale"].items(size)]
         identity["scale"].require(all(value > 0 for value in scale), "must be positive")
+        self.problem, self.box, self.budget = _with_differences(problem, identity, budget), box, budget
         self.spans: list[Interval] = []
         for (lower, upper), offset, unit in zip(box.spans.values(), shift, scale, strict=True):
             low, high = (end if isinstance(end, float) else (end - offset) / unit for end in (lower, upper))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from popsdp.model.table import PolynomialTable
 from popsdp.model.tabular import ConstraintTable, TabularProblem
 from popsdp.options import Options
 from popsdp.presolve.box import Box
+from popsdp.presolve.differences import Difference, with_differences
 from popsdp.presolve.generators import Atom, Generators
 from popsdp.presolve.rules import MonomialRules
 from popsdp.presolve.scaling import power_of_two
@@ -29,6 +31,7 @@ class Presolved:
 
     These are ``objective_weight`` times the problem's objective, and ``weights[k]`` times generator k.
     Weights are powers of two. Coefficients carry error bounds, so a proof about them holds for the problem.
+    Generators and pivots name the constraints as they are after the ``differences``.
     """
 
     problem: TabularProblem
@@ -38,6 +41,7 @@ class Presolved:
     generators: Generators
     weights: Floats
     objective_weight: float
+    differences: Sequence[Difference] = ()
 
     @classmethod
     def build(
@@ -47,6 +51,7 @@ class Presolved:
         substitution: Substitution,
         generators: Generators,
         options: Options,
+        differences: Sequence[Difference] = (),
     ) -> Presolved:
         """Scale each polynomial by its largest coefficient, and drop generators that are now trivial."""
         rules = MonomialRules.of(
@@ -55,7 +60,7 @@ class Presolved:
         generators = Generators.concatenate(
             [Generators.single(Atom.ONE, np.zeros(1, dtype=np.int64)), generators]
         )
-        table = generators.tabulate(problem, substitution, rules)
+        table = generators.tabulate(with_differences(problem, differences), substitution, rules)
         kept = _informative(table)
         table = table.take(kept)
         objective = rules.apply(substitution.apply(problem.objective))
@@ -66,7 +71,8 @@ class Presolved:
             )
             varying = without_noise(objective.keep_terms(mono.degrees(objective.monomials) > 0))
             objective_weight = 1 / float(power_of_two(varying.largest_coefficients())[0])
-        presolved = cls(problem, box, substitution, rules, generators.take(kept), weights, objective_weight)
+        generators = generators.take(kept)
+        presolved = cls(problem, box, substitution, rules, generators, weights, objective_weight, differences)
         # Seed the cache: the tables are a function of the fields, and are costly to make twice.
         vars(presolved).update(_unweighted_objective=objective, _unweighted_constraints=table)
         return presolved
@@ -77,7 +83,8 @@ class Presolved:
 
     @cached_property
     def _unweighted_constraints(self) -> ConstraintTable:
-        return self.generators.tabulate(self.problem, self.substitution, self.rules)
+        problem = with_differences(self.problem, self.differences)
+        return self.generators.tabulate(problem, self.substitution, self.rules)
 
     @cached_property
     def objective(self) -> PolynomialTable:

@@ -9,6 +9,7 @@ from popsdp.arrays import Floats, Ints
 from popsdp.model.tabular import TabularProblem
 from popsdp.options import Options
 from popsdp.presolve.box import Box, stated_box
+from popsdp.presolve.differences import Difference, find_differences, with_differences
 from popsdp.presolve.elimination import eliminate
 from popsdp.presolve.generators import Generators
 from popsdp.presolve.presolved import Presolved
@@ -46,7 +47,10 @@ def prepare(
     options: Options,
     limit: SizeLimit,
     raised: Raised | None = None,
+    *,
+    may_strengthen: bool = False,
 ) -> Prepared:
+    """Unless it ``may_strengthen`` the relaxation, the bound is the one that the options define."""
     if box.is_empty:
         # The relaxation can still be exported; it is built on the box as stated.
         box = stated_box(problem)
@@ -64,21 +68,38 @@ def prepare(
         generators = Generators.concatenate(
             [generators, constraint_products(presolved, tree.cliques, options, limit)]
         )
+    differences: list[Difference] = []
     if (
         options.reduce_equalities
         and not options.equality_tolerance
         and options.equality_multipliers == "full"
     ):
-        substitution = _with_pivots(presolved, tree.cliques, options)
+        if may_strengthen and order > 1:
+            differences = _differences_within(presolved, tree.cliques)
+        substitution = _with_pivots(presolved, with_differences(problem, differences), tree.cliques, options)
     if raised is not None:
         generators = Generators.concatenate([generators, passenger_bounds(presolved, raised)])
-    if options.constraint_products or raised or substitution is not presolved.substitution:
-        presolved = Presolved.build(problem, box, substitution, generators, options)
+    if options.constraint_products or raised or differences or substitution is not presolved.substitution:
+        presolved = Presolved.build(problem, box, substitution, generators, options, differences)
     return Prepared(presolved, tree, orders)
 
 
-def _with_pivots(presolved: Presolved, cliques: Sets, options: Options) -> Substitution:
-    problem, box, substitution = presolved.problem, presolved.box, presolved.substitution
+def _differences_within(presolved: Presolved, cliques: Sets) -> list[Difference]:
+    """Those that lose no multiplier: every clique that holds the replaced equality holds the other too."""
+    problem, found = presolved.problem, find_differences(presolved.problem)
+    if not found:
+        return found
+    table = problem.constraints
+    own = Sets.from_monomials(len(table), table.term_owners, table.polynomials.monomials)
+    inner, outer = own.restricted_to(presolved.substitution.is_kept).inside(cliques, problem.size)
+    homes = list(map(set, Sets.from_pairs(len(table), inner, outer).to_lists()))
+    return [d for d in found if homes[d.replaced] and homes[d.replaced] <= homes[d.subtracted]]
+
+
+def _with_pivots(
+    presolved: Presolved, problem: TabularProblem, cliques: Sets, options: Options
+) -> Substitution:
+    box, substitution = presolved.box, presolved.substitution
     if not (problem.constraints.is_equality & (problem.constraints.degrees == 1)).any():
         return substitution
     homes = cliques.transposed(problem.size)

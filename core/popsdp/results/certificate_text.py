@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from popsdp.checker.coordinates import Coordinates
 from popsdp.checker.fields import Budget, Field
 from popsdp.checker.identity import remainder
 from popsdp.checker.polynomials import ExactProblem
-from popsdp.model.constraints import MatrixConstraint
+from popsdp.model.constraints import Constraint, MatrixConstraint
 from popsdp.model.polynomial import Polynomial
 from popsdp.model.problem import Problem
 from popsdp.presolve.frame import Frame
@@ -84,6 +84,7 @@ class _Identity:
         self._problem, self._document, self._identity = problem, document, document["identity"]
         self._bound = document["bound"] if self._identity["objective_weight"] else None
         self._unit = 1.0 if self._bound is None else self._identity["objective_weight"]
+        self._differences = {k: (j, Fraction(ratio)) for k, j, ratio in self._identity.get("differences", ())}
         changes = zip(problem.symbols, self._identity["shift"], self._identity["scale"], strict=True)
         self._z = [(x - shift) / scale for x, shift, scale in changes]
 
@@ -180,6 +181,9 @@ class _Identity:
             if isinstance(constraint, MatrixConstraint):
                 return str([list(row) for row in constraint.matrix])
             g = constraint.polynomial
+            if index in self._differences:
+                other, ratio = self._differences[index]
+                g = g - ratio * cast(Constraint, self._problem.constraints[other]).polynomial
             return f"({g if kind == 'constraint' else v + g if kind == 'above' else v - g})"
         x, v = self._problem.symbols[index], float(f"{v:.8g}")
         if kind in ("gap", "binary"):

@@ -225,8 +225,8 @@ class Result:
     def multiplier(self, constraint: Constraint | MatrixConstraint | int) -> Any:
         """The polynomial that multiplies a constraint in the SOS identity; for a matrix, an array of them.
 
-        A constraint that presolve turned into a bound or a substitution has none, and the error names the
-        options that keep it. The multipliers of bounds are only in the certificate.
+        A constraint that presolve turned into a bound or a rule on monomials has none, and the error names
+        the options that keep it. The multipliers of bounds are only in the certificate.
         """
         count = len(self.problem.constraints)
         if isinstance(constraint, Constraint | MatrixConstraint):

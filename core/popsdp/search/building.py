@@ -17,7 +17,14 @@ from popsdp.sparsity.sets import Sets
 
 
 def build(
-    instance: Instance, box: Box, near: Floats | None, options: Options, limit: SizeLimit, focus: Focus = None
+    instance: Instance,
+    box: Box,
+    near: Floats | None,
+    options: Options,
+    limit: SizeLimit,
+    focus: Focus = None,
+    *,
+    may_strengthen: bool = False,
 ) -> Compiled:
     given = None
     if options.cliques is not None:
@@ -27,7 +34,9 @@ def build(
         )
         given = Sets.from_lists(cliques if lifting is None else list(map(lifting.closure, cliques)))
     raised = focus if isinstance(focus, Raised) else None
-    prepared = prepare(instance.problem, box, given, near, options, limit, raised)
+    prepared = prepare(
+        instance.problem, box, given, near, options, limit, raised, may_strengthen=may_strengthen
+    )
     return compile_relaxation(prepared, options, limit, instance.frame.unit, focus)
 
 

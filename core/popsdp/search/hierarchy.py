@@ -232,7 +232,9 @@ class Hierarchy:
         budget.limits.report(f"{description}: compiling{self._known}")
         limit = SizeLimit(max(min(budget.work, SEARCH.optimism * budget.planned), 1.0), budget.limits.stop)
         try:
-            compiled = build(self._instance, self._box, self._near, options, limit, focus)
+            compiled = build(
+                self._instance, self._box, self._near, options, limit, focus, may_strengthen=True
+            )
         except TooLargeError as error:
             self.refusal = str(error)
             return None

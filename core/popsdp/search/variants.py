@@ -74,13 +74,14 @@ def stronger(order: int, standard: Compiled, options: Options) -> Iterator[Varia
     ):
         return
     size, free = int(standard.tree.cliques.sizes.max()), int((~presolved.substitution.is_fixed).sum())
-    size = _grown(size) if order == 1 else _least_merging_size(standard.tree, size)
+    # Each further variable multiplies the work above order 1, and the first merges often gain the most.
+    size = _grown(size) if order == 1 else _merging_size(standard.tree, size, size + 1)
     while size < free:
         yield (
             f"order {order}, cliques of up to {size}",
             replace(products if order == 1 else plain, clique_size=size),
         )
-        size = _grown(size)
+        size = _grown(size) if order == 1 else _merging_size(standard.tree, size, _grown(size))
     if order > 1:
         yield f"order {order}, dense", replace(plain, sparsity="dense")
     yield f"order {order}, dense with products", replace(products, sparsity="dense")
@@ -90,12 +91,11 @@ def _grown(size: int) -> int:
     return max(size + 2, size * 3 // 2)
 
 
-def _least_merging_size(tree: CliqueTree, largest: int) -> int:
-    """Each further variable multiplies the work, and the first merges often gain the most."""
-    for size in range(largest + 1, _grown(largest)):
-        if len(merge_up_to(tree, size).cliques) <= SEARCH.first_merge * len(tree.cliques):
-            return size
-    return _grown(largest)
+def _merging_size(tree: CliqueTree, last: int, least: int) -> int:
+    """From ``least`` on, the first size that merges enough cliques not to repeat the last relaxation."""
+    most = SEARCH.first_merge * len(merge_up_to(tree, last).cliques)
+    sizes = range(least, _grown(least))
+    return next((size for size in sizes if len(merge_up_to(tree, size).cliques) <= most), sizes.stop)
 
 
 def has_hub(standard: Compiled) -> bool:
