@@ -2,8 +2,8 @@
 
     python benchmarks/models.py FOLDER NAME:SIZE[,SIZE...] ... [--seeds COUNT] [--time-limit SECONDS]
 
-FOLDER/NAME.py has a function build(size, seed) that returns a problem. Times are CPU seconds on one thread,
-and leave out building the model.
+FOLDER/NAME.py has a function build(size, seed) that returns a problem. Each solve has one thread. Its time is
+by the clock, since a backend may run in a process of its own, and leaves out building the model.
 """
 
 import argparse
@@ -23,9 +23,9 @@ def sweep(build: Callable[[int, int], ps.Problem], size: int, seeds: int, limit:
     runs = []
     for seed in range(seeds):
         problem = build(size, seed)
-        start = time.process_time()
+        start = time.perf_counter()
         result = ps.solve(problem, time_limit=limit, threads=1)
-        runs.append((time.process_time() - start, result))
+        runs.append((time.perf_counter() - start, result))
     optimal = sum(result.status == "optimal" for _, result in runs)
     proved = sum(result.status == "optimal" and result.proved for _, result in runs)
     most, slowest = max(runs, key=lambda run: run[0])

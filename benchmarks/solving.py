@@ -15,6 +15,7 @@ LARGE = {
     "chained singular 2,000": (lambda: families.chained_singular(2000), {}),
     "control (39), M = 10,000": (lambda: families.quadratic_control(10_000), {}),
     "control (38), M = 12": (lambda: families.bilinear_control(12), {}),
+    "control (38), M = 30, 300 s allowed": (lambda: families.bilinear_control(30), {"time_limit": 300}),
     "max-cut 1,000": (lambda: families.max_cut(1000), {}),
     "Rosenbrock on balls 1,000, order 2, term sparsity": (
         lambda: families.rosenbrock_on_balls(1000),
