@@ -45,6 +45,8 @@ class ClarabelBackend(Backend):
 
     def estimate(self, sdp: SDP) -> Estimate:
         """Each block puts a dense t by t matrix, t = n(n+1)/2, into a system that is factored each step."""
+        from popsdp_backends.chordal.fill import fill_of
+
         work = workload(sdp)
         orders = decomposed_orders(sdp)
         t = work.triangles if orders is None else _OVERLAP * orders * (orders + 1) / 2
@@ -52,7 +54,11 @@ class ClarabelBackend(Backend):
         border = np.minimum(work.variables, work.triangles)  # the fill that a block's variables add
         seconds = 3e-3 + 3e-5 * rows + 2e-5 * entries + 6e-7 * (t @ t) + 2e-10 * (t**3).sum()
         memory = 55 * (t @ t + border @ border) + 500 * (rows + entries) + 200 * work.triangles.sum()
-        return Estimate(float(seconds + 3e-9 * (border**3).sum()), float(memory))
+        flops = (border**3).sum()
+        if orders is None:
+            # Blocks that share variables in cycles fill the factor between them too.
+            flops = max(flops, min(fill_of(sdp).flops, rows**3 / 3))
+        return Estimate(float(seconds + 3e-9 * flops), float(memory))
 
     def prepare(self, sdp: SDP) -> PreparedSolver:
         return _Prepared(sdp, self.estimate(sdp).seconds)

@@ -33,9 +33,11 @@ class MosekBackend(Backend):
 
     def estimate(self, sdp: SDP) -> Estimate:
         """Operation counts of a Schur complement method. The constants have not been measured on MOSEK."""
+        from popsdp_backends.chordal.fill import fill_of
+
         work = workload(sdp)
         n = work.orders
-        flops = work.factor_flops + 10 * work.schur_flops + 50 * (n**3).sum()
+        flops = fill_of(sdp).flops + 10 * work.schur_flops + 50 * (n**3).sum()
         seconds = 0.02 + 5e-4 * len(n) + 2e-5 * work.rows + 20 * flops / 2e10
         memory = 24 * work.factor_entries + 400 * (n**2).sum() + 200 * (work.entries.sum() + work.rows)
         return Estimate(float(seconds), float(memory))

@@ -43,10 +43,12 @@ class SDPABackend(Backend):
 
     def estimate(self, sdp: SDP) -> Estimate:
         """Start-up, a toll for each block, dense block algebra, and the Schur complement."""
+        from popsdp_backends.chordal.fill import fill_of
+
         work = workload(sdp)
         n, rows = work.orders, work.rows + len(sdp.f)
         seconds = 0.3 + 1.4e-3 * len(n) + 1.6e-4 * rows + 6e-6 * (n @ n) + 3e-9 * (n**3).sum()
-        seconds += 6e-8 * work.schur_flops + 2.5e-6 * work.factor_entries + 1e-9 * work.factor_flops
+        seconds += 6e-8 * work.schur_flops + 2.5e-6 * work.factor_entries + 1e-9 * fill_of(sdp).flops
         memory = 1e4 * (len(n) + rows) + 200 * (n @ n) + 40 * work.factor_entries + 150 * work.entries.sum()
         return Estimate(float(seconds), float(memory))
 

@@ -22,8 +22,7 @@ class Workload:
     schur_flops: float
     """Forming the Schur complement: by pairs of entries, or by dense products where that is cheaper."""
     factor_entries: float
-    factor_flops: float
-    """Size and cost of the Cholesky factor of the Schur complement, if its pattern is near chordal."""
+    """Size of the Cholesky factor of the Schur complement, if its pattern is near chordal."""
 
     @property
     def triangles(self) -> Floats:
@@ -62,5 +61,4 @@ def _measure(sdp: SDP) -> Workload:
         len(sdp.h) + len(sdp.f),
         float(schur),
         float(width.sum() / 2),
-        float(width @ width / 3),
     )

@@ -238,3 +238,20 @@ def test_sdplib(corpus, backend, name):
         assert found.status == {"primal infeasible": "infeasible", "dual infeasible": "unbounded"}[known]
     else:
         assert found.moment_objective == pytest.approx(float(known), rel=1e-5)
+
+
+def test_every_estimate_counts_the_fill_between_small_blocks():
+    def seconds(partners):
+        """Of 4,000 blocks of order 2, each of which holds three variables."""
+        block, count = np.arange(4000), 4000
+        variables = np.concatenate([block, *partners])
+        row, column = np.repeat([0, 0, 1], count), np.repeat([0, 1, 1], count)
+        entries = np.tile(block, 3), row, column, variables, np.ones(3 * count)
+        sdp = ps.SDP.build(np.ones(count), np.full(count, 2), entries)
+        return {backend.name: estimate.seconds for backend, estimate in rank_backends(sdp)}
+
+    rng = np.random.default_rng(0)
+    ring = seconds([np.roll(np.arange(4000), shift) for shift in (1, 2)])
+    tangle = seconds([rng.permutation(4000) for _ in range(2)])
+    assert tangle["clarabel"] > 5 * ring["clarabel"]
+    assert min(tangle.keys() - {"scs", "mosek"}, key=tangle.get) == "chordal"

@@ -6,12 +6,14 @@ overlaps is the clique tree if there is one. Otherwise the figures are too high,
 """
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from popsdp.arrays import Floats, Ints, max_by, owners_of, sum_by
+from popsdp.sdp import SDP
 from popsdp_backends.chordal.elements import Elements, supervariables
 
 _DENSE = 150
@@ -31,6 +33,16 @@ class Fill(NamedTuple):
 
 def elimination_flops(widths: Floats, heights: Floats) -> Floats:
     return (heights**3 - (heights - widths) ** 3) / 3
+
+
+_known: WeakKeyDictionary[SDP, Fill] = WeakKeyDictionary()
+
+
+def fill_of(sdp: SDP, elements: Elements | None = None) -> Fill:
+    """Foreseen once for each SDP, however many backends ask."""
+    if sdp not in _known:
+        _known[sdp] = foresee_fill(elements or Elements.of(sdp))
+    return _known[sdp]
 
 
 def foresee_fill(elements: Elements) -> Fill:

@@ -8,7 +8,7 @@ from popsdp.machine import available_memory
 from popsdp.plugins import Estimate
 from popsdp.sdp import SDP
 from popsdp_backends.chordal.elements import Elements, fits_lanes
-from popsdp_backends.chordal.fill import foresee_fill
+from popsdp_backends.chordal.fill import fill_of
 
 _ITERATIONS = 18
 _LANES = 8
@@ -21,7 +21,7 @@ Charging only the solve that loads them would make the choice of backend depend 
 
 def forecast(sdp: SDP) -> Estimate:
     elements = Elements.of(sdp)
-    fill = foresee_fill(elements)
+    fill = fill_of(sdp, elements)
     orders, matrices = sdp.block_sizes.astype(np.float64), np.diff(elements.blocks.indptr).astype(np.float64)
     entries = np.bincount(sdp.entries.block, minlength=len(orders)).astype(np.float64)
     _, kinds, counts = np.unique(
