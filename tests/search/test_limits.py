@@ -49,9 +49,9 @@ def test_entangled_equalities_are_refused_from_a_part_of_them(monkeypatch):
     monkeypatch.setattr(
         dependent_rows, "splu", lambda m, *a, **k: sizes.append(m.shape[0]) or factor(m, *a, **k)
     )
-    with pytest.raises(TooSlowError, match="entangled equalities"):
+    with pytest.raises(TooSlowError, match="972 entangled equalities"):
         compiled(problem, SizeLimit(1), **options)
-    assert 0 < max(sizes) <= 1430 // 2
+    assert 0 < max(sizes) <= 972 // 2
     assert len(compiled(problem, SizeLimit(60), **options).sdp.f) == 1001 - 126
 
 
