@@ -25,6 +25,4 @@ def composed(table: PolynomialTable, images: Mapping[int, Exact]) -> PolynomialT
     if not len(touched):
         return table
     changed = tabulate([substituted(p, images) for p in exact_polynomials(table.take(touched), tuple)])
-    source = np.arange(len(table))
-    source[touched] = len(table) + np.arange(len(touched))
-    return PolynomialTable.concatenate([table, changed]).take(source)
+    return table.with_replaced(touched, changed)

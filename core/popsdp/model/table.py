@@ -178,6 +178,12 @@ class PolynomialTable:
         terms = self.terms_of(polynomials)[1]
         return self._with_terms(offsets_of(self.lengths[polynomials]), terms)
 
+    def with_replaced(self, polynomials: Ints, others: PolynomialTable) -> PolynomialTable:
+        """With polynomial k of the others in the place of ``polynomials[k]``."""
+        source = np.arange(len(self))
+        source[polynomials] = len(self) + np.arange(len(polynomials))
+        return PolynomialTable.concatenate([self, others]).take(source)
+
     def keep_terms(self, kept: Bools) -> PolynomialTable:
         offsets = offsets_of(np.bincount(self.owners[kept], minlength=len(self)))
         return self._with_terms(offsets, np.flatnonzero(kept))

@@ -16,7 +16,6 @@ from popsdp.arrays import Ints, any_by, max_by, sum_by
 from popsdp.model import monomials as mono, numerators
 from popsdp.model.conversion import exact_polynomials, tabulate
 from popsdp.model.rationals import bit_length
-from popsdp.model.table import PolynomialTable
 from popsdp.model.tabular import TabularProblem
 from popsdp.presolve.settings import PRESOLVE
 
@@ -83,7 +82,4 @@ def with_differences(problem: TabularProblem, differences: Sequence[Difference])
             for own, other, ratio in zip(owns, shares, ratios, strict=True)
         ]
     )
-    source = np.arange(len(table))
-    source[places] = len(table) + np.arange(len(places))
-    polynomials = PolynomialTable.concatenate([table, linear]).take(source)
-    return replace(problem, constraints=replace(constraints, polynomials=polynomials))
+    return replace(problem, constraints=replace(constraints, polynomials=table.with_replaced(places, linear)))

@@ -85,9 +85,7 @@ class Generators:
 
 
 def _multiply_some(table: PolynomialTable, chosen: Ints, factors: PolynomialTable) -> PolynomialTable:
-    source = np.arange(len(table))
-    source[chosen] = len(table) + np.arange(len(chosen))
-    return PolynomialTable.concatenate([table, table.take(chosen).times(factors)]).take(source)
+    return table.with_replaced(chosen, table.take(chosen).times(factors))
 
 
 def _differences(variables: Ints, values: Floats, signs: Floats) -> PolynomialTable:

@@ -114,11 +114,7 @@ class Substitution:
         damaged = np.flatnonzero(is_damaged)
         if result.lengths[damaged].sum() > PRESOLVE.most_exact_terms:
             return result
-        source = np.arange(count)
-        source[damaged] = count + np.arange(len(damaged))
-        return PolynomialTable.concatenate([result, substitute_exactly(table.take(damaged), images)]).take(
-            source
-        )
+        return result.with_replaced(damaged, substitute_exactly(table.take(damaged), images))
 
     @cached_property
     def _affine(self) -> sparse.csr_array:

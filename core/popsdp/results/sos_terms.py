@@ -17,7 +17,7 @@ from popsdp.presolve.substitution import Pivots
 from popsdp.relaxation.bases import Bases
 from popsdp.relaxation.compiled import Compiled
 from popsdp.sdp import SDPSolution
-from popsdp.sdp.triangles import unpack
+from popsdp.sdp.triangles import square_places, unpack
 
 
 def in_original(frame: Frame, presolved: Presolved, table: PolynomialTable) -> PolynomialTable:
@@ -85,16 +85,11 @@ def constraint_multiplier(
     entries = np.flatnonzero(factors[table.owners])
     mine, size = every.scaled(factors[table.owners]).take(entries), int(stated.sizes[constraint])
     if size > 1:
-        i, j = np.indices((size, size)).reshape(2, -1)
-        return in_original(frame, presolved, mine.take(_packed(i, j)).scaled(np.where(i == j, 1.0, 0.5)))
+        # An entry off the diagonal stands for two.
+        square = mine.take(square_places(size).ravel()).scaled(np.where(np.eye(size).ravel(), 1.0, 0.5))
+        return in_original(frame, presolved, square)
     parts = [mine, _of_pivots(presolved, every, shares[pivots.constraints])] if is_pivot else [mine]
     return in_original(frame, presolved, _total(parts))
-
-
-def _packed(i: Ints, j: Ints) -> Ints:
-    last = np.maximum(i, j)
-    places: Ints = last * (last + 1) // 2 + np.minimum(i, j)
-    return places
 
 
 def _total(tables: list[PolynomialTable]) -> PolynomialTable:
@@ -113,7 +108,8 @@ def _multipliers(compiled: Compiled, solution: SDPSolution, is_wanted: Bools) ->
     for block in np.flatnonzero(is_wanted[blocks.generator] & (blocks.generator != UNIT)).tolist():
         basis, component = blocks.monomials[_rows(blocks, block)], blocks.component[_rows(blocks, block)]
         i, j = np.indices((len(basis), len(basis))).reshape(2, -1)
-        entries = table.first[blocks.generator[block]] + _packed(component[i], component[j])
+        owner = blocks.generator[block]
+        entries = table.first[owner] + square_places(int(table.sizes[owner]))[component[i], component[j]]
         parts.append((entries, mono.multiply(basis[i], basis[j]), _gram(compiled, packed, block).ravel()))
     owners, monomials, coefficients = zip(*parts, strict=True)
     return PolynomialTable.collect(
